@@ -28,7 +28,7 @@ waves: verilator
 	cargo run --locked -p ccdcam-cosim --bin waves -- target/waves
 
 diagrams: waves
-	grep -o 'timing-[a-z0-9-]*\.svg' docs/hardware.md | xargs -I{} cp target/waves/{} docs/images/
+	grep -o 'timing-[a-z0-9-]*\.svg' docs/waveforms.md | xargs -I{} cp target/waves/{} docs/images/
 
 bitstream: $(ROUTING)/packed
 

@@ -1,5 +1,6 @@
 DRIVER_BUILDS := driver-debian12 driver-debian13 driver-backports
-CHECKPATCH := target/checkpatch/scripts/checkpatch.pl
+LINUX := target/linux
+CHECKPATCH := $(LINUX)/scripts/checkpatch.pl
 
 .PHONY: compliance compliance-tool lint-kernel-glue $(DRIVER_BUILDS)
 
@@ -24,15 +25,15 @@ compliance: driver-$(GUEST) compliance-tool
 	cargo build --locked -p ccdcam
 	tests/system/guest $(GUEST) env CCDCAM=target/debug/ccdcam pytest-3 -s tests/system/test_driver_compliance.py
 
-# Debian ships checkpatch only in the kernel's source.
+# Debian ships checkpatch, and the sources of its device trees, only in the kernel's source.
 $(CHECKPATCH):
 	scripts/need linux-source perl xz-utils
-	mkdir -p target/checkpatch
-	tar -xf "$$(find /usr/src -maxdepth 1 -name 'linux-source-*.tar.*' | sort -V | tail -n 1)" -C target/checkpatch \
-		--strip-components 1 --wildcards --no-wildcards-match-slash \
+	mkdir -p $(LINUX)
+	tar -xf "$$(find /usr/src -maxdepth 1 -name 'linux-source-*.tar.*' | sort -V | tail -n 1)" -C $(LINUX) \
+		--strip-components 1 --wildcards '*/arch/arm/boot/dts/*bcm2*' '*/include/dt-bindings' --no-wildcards-match-slash \
 		'*/scripts/checkpatch.pl' '*/scripts/spelling.txt' '*/scripts/const_structs.checkpatch'
 
 lint-kernel-glue: $(CHECKPATCH)
 	$(CHECKPATCH) --no-tree --strict --terse --file kernel-glue/driver/*.[ch]
-	scripts/need device-tree-compiler
-	! dtc -@ -I dts -O dtb -o /dev/null kernel-glue/overlays/ccdcam-overlay.dts 2>&1 | grep .
+	scripts/need device-tree-compiler cpp
+	kernel-glue/overlays/check $(LINUX)

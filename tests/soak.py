@@ -43,6 +43,8 @@ def call(path, **request):
 
 
 def disturb(path, dice):
+    # Faults this close together latch the sensor off.
+    call(path, command="retry")
     if dice.random() < 0.3:
         faults = [f"{fault}:{dice.randint(1, 500)}ms" for fault in FAULTS]
         call(path, command="inject", fault=dice.choice([*faults, "reset"]))

@@ -6,12 +6,15 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand, ValueEnum};
 use clap_complete::Shell;
-use serde::Serialize;
 
-use crate::config::{self, BoardKind, Config};
-use crate::control::{SocketArg, commands};
-use crate::settings::SettingName;
-use crate::{calibrate, develop, doctor, measure, run, sensors, snapshot};
+use crate::commands::progress::run_to_end;
+use crate::commands::{
+    calibrate, control, develop, doctor, indi, interrupt, measure, record, sensors, setup, snapshot,
+};
+use crate::protocol::SocketArg;
+use crate::server;
+use crate::store::config::{self, BoardKind, Config};
+use crate::store::flags::SettingName;
 
 /// A bare Sony CCD as an ordinary Linux camera
 #[derive(Parser)]
@@ -24,7 +27,7 @@ pub(crate) struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Run the camera
-    Run(run::Args),
+    Run(server::Args),
     /// Change a setting, and wait for a picture that has it
     Set {
         #[arg(value_parser = SettingName, hide_possible_values = true, help = "A setting; `ccdcam run --help` describes them")]
@@ -48,20 +51,34 @@ enum Command {
         #[command(flatten)]
         socket: SocketArg,
     },
+    /// Power the sensor again, after repeated failures have latched it off
+    Retry {
+        #[command(flatten)]
+        socket: SocketArg,
+    },
     /// Show how the camera is doing
-    Status(commands::StatusArgs),
+    Status(control::StatusArgs),
+    /// Give the live page new tokens, so that its old addresses stop working
+    RenewTokens {
+        #[command(flatten)]
+        socket: SocketArg,
+    },
     /// List the sensors, or describe one
     Sensors(sensors::Args),
-    /// Save one picture, developed or raw
+    /// Save one picture or a time-lapse, developed or raw
     Snapshot(snapshot::Args),
     /// Save a raw clip
-    Record(snapshot::RecordArgs),
+    Record(record::Args),
     /// Turn a raw still or clip into pictures
     Develop(develop::Args),
+    /// Be an INDI camera driver on standard input and output, for indiserver to start
+    Indi(indi::Args),
     /// Measure the sensor by its datasheet's methods
     Measure(measure::Args),
     /// Learn this sensor's defects, shading, colours and timing
     Calibrate(calibrate::Args),
+    /// Go from the installed package to a working camera
+    Setup(setup::Args),
     /// Check everything from the boot files to the video device, and print the fixes
     Doctor(doctor::Args),
     /// Take the rails down in order, after a daemon was killed
@@ -88,29 +105,29 @@ impl Cli {
     pub(crate) fn run(self) -> Result<()> {
         let out = &mut io::stdout();
         match self.command {
-            Command::Run(args) => run::run(&args),
-            Command::Set { name, value, socket } => commands::set(&socket, &name, &value, out),
-            Command::Get { name, socket } => commands::get(&socket, name.as_deref(), out),
-            Command::Forget { name, socket } => commands::forget(&socket, name, out),
-            Command::Status(args) => commands::status(&args, out),
+            Command::Run(args) => server::run(&args, interrupt::is_under_nohup()),
+            Command::Set { name, value, socket } => control::set(&socket, &name, &value, out),
+            Command::Get { name, socket } => control::get(&socket, name.as_deref(), out),
+            Command::Forget { name, socket } => control::forget(&socket, name, out),
+            Command::Retry { socket } => control::retry(&socket, out),
+            Command::RenewTokens { socket } => control::renew_tokens(&socket, out),
+            Command::Status(args) => control::status(&args, out),
             Command::PowerOff { config } => match Config::board_only(config.as_deref())? {
                 board if board.kind == BoardKind::Spi => Ok(ccdcam_kernel_glue::power_off(&board.wiring)?),
                 _ => Ok(()),
             },
             Command::Sensors(args) => sensors::run(&args, out),
             Command::Snapshot(args) => snapshot::run(&args),
-            Command::Record(args) => snapshot::record(&args),
-            Command::Doctor(args) => doctor::run(&args, out),
+            Command::Record(args) => record::run(&args),
+            Command::Setup(args) => run_to_end(|out| setup::run(&args, out)),
+            Command::Doctor(args) => run_to_end(|out| doctor::run(&args, out)),
             Command::Develop(args) => develop::run(&args),
-            Command::Measure(args) => measure::run(&args, out),
-            Command::Calibrate(args) => calibrate::run(&args, out),
+            Command::Indi(args) => indi::run(&args, out),
+            Command::Measure(args) => run_to_end(|out| measure::run(&args, out)),
+            Command::Calibrate(args) => run_to_end(|out| calibrate::run(&args, out)),
             Command::Generate { file } => generate(file, out),
         }
     }
-}
-
-pub(crate) fn print_json(out: &mut impl Write, value: &impl Serialize) -> Result<()> {
-    Ok(writeln!(out, "{}", serde_json::to_string_pretty(value)?)?)
 }
 
 fn generate(file: Generated, out: &mut impl Write) -> Result<()> {

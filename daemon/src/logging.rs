@@ -3,13 +3,17 @@
 use std::os::fd::AsFd;
 use std::{env, io};
 
+use ccdcam_camera::printable;
 use tracing::level_filters::LevelFilter;
+use tracing_subscriber::fmt::format::debug_fn;
 use tracing_subscriber::prelude::*;
 
 pub(crate) fn init() {
     let level = env::var("CCDCAM_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(LevelFilter::INFO);
     let journal = stderr_is_journal().then(|| tracing_journald::layer().ok()).flatten();
     let stderr = tracing_subscriber::fmt::layer().with_writer(io::stderr).with_target(false).without_time();
+    let stderr =
+        stderr.fmt_fields(debug_fn(|out, _, value| out.write_str(&printable(&format!("{value:?}")))));
     let stderr = journal.is_none().then_some(stderr.log_internal_errors(false));
     tracing_subscriber::registry().with(level).with(journal).with(stderr).init();
 }

@@ -1,37 +1,32 @@
 //! A bare Sony CCD as an ordinary Linux camera.
+//!
+//! Imports point down this list only: `cli`, then `commands` and `server`, then `protocol` and `store`.
 #![forbid(unsafe_code)]
 
-mod calibrate;
-mod camera;
 mod cli;
-mod config;
-mod control;
-mod develop;
-mod developer;
-mod doctor;
-mod driver;
-mod files;
-mod interrupt;
+mod commands;
 mod logging;
-mod measure;
-mod output;
-mod run;
-mod sensors;
-mod service;
-mod settings;
-mod snapshot;
-mod state;
-mod still;
-mod usage;
-mod web;
+mod protocol;
+mod server;
+mod store;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
 
+use ccdcam_camera::{Usage, printable};
 use clap::Parser;
 
 fn main() -> ExitCode {
-    let cli = cli::Cli::parse_from(settings::with_switch_values(std::env::args_os()));
+    let cli = match cli::Cli::try_parse_from(store::flags::with_switch_values(std::env::args_os())) {
+        Ok(cli) => cli,
+        // These quote what was typed. The others are help texts.
+        Err(error) if error.kind().as_str().is_some() => {
+            write!(io::stderr(), "{}", printable(&error.to_string())).ok();
+            return ExitCode::from(2);
+        }
+        Err(help) => help.exit(),
+    };
+    ccdcam_camera::set_time_zone(jiff::tz::TimeZone::system());
     logging::init();
     match cli.run() {
         Ok(()) => ExitCode::SUCCESS,
@@ -40,8 +35,8 @@ fn main() -> ExitCode {
             ExitCode::SUCCESS
         }
         Err(error) => {
-            writeln!(io::stderr(), "error: {error:#}").ok();
-            ExitCode::from(if error.is::<usage::Usage>() { 2 } else { 1 })
+            writeln!(io::stderr(), "error: {}", printable(&format!("{error:#}"))).ok();
+            ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
         }
     }
 }

@@ -12,6 +12,7 @@ module top (
     input  wire        positive_request,
     input  wire        negative_request,
 
+    input  wire [4:0]  carrier_id,
     output wire        positive_rail,
     output wire        negative_rail,
     output wire [4:1]  xv,
@@ -30,8 +31,9 @@ module top (
     output wire        afe_sdata,
     input  wire [11:0] adc
 );
-    wire        clk, locked, miso_level;
-    wire [1:0]  clock_id;
+    wire        clk, locked, spi_clk;
+    wire [1:0]  clock_id, miso_halves;
+    wire [4:0]  carrier_levels;
     wire [5:0]  early, late;
     wire [11:0] adc_taken;
 
@@ -56,11 +58,19 @@ module top (
 
     SB_IO #(.PIN_TYPE(6'b0000_00)) adc_pad [11:0] (.PACKAGE_PIN(adc), .INPUT_CLK(clk), .D_IN_0(adc_taken));
 
-    SB_IO #(.PIN_TYPE(6'b1010_01)) miso_pad (.PACKAGE_PIN(miso), .OUTPUT_ENABLE(!cs_n), .D_OUT_0(miso_level));
+    SB_IO #(.PIN_TYPE(6'b0000_01), .PULLUP(1'b1)) carrier_pad [4:0] (
+        .PACKAGE_PIN(carrier_id), .D_IN_0(carrier_levels));
+
+    // SCK's pad drives a global net, which clocks MISO's pad, so the round trip passes no logic.
+    SB_GB_IO #(.PIN_TYPE(6'b0000_01)) sck_pad (.PACKAGE_PIN(sck), .GLOBAL_BUFFER_OUTPUT(spi_clk));
+
+    SB_IO #(.PIN_TYPE(6'b1000_01)) miso_pad (
+        .PACKAGE_PIN(miso), .OUTPUT_ENABLE(!cs_n),
+        .OUTPUT_CLK(spi_clk), .D_OUT_0(miso_halves[0]), .D_OUT_1(miso_halves[1]));
 
     board board (
-        .clk(clk), .locked(locked), .clock_id(clock_id),
-        .sck(sck), .cs_n(cs_n), .mosi(mosi), .miso(miso_level), .data_ready(data_ready),
+        .clk(clk), .locked(locked), .clock_id(clock_id), .carrier_id(carrier_levels),
+        .sck(spi_clk), .cs_n(cs_n), .mosi(mosi), .miso(miso_halves), .data_ready(data_ready),
         .positive_request(positive_request), .negative_request(negative_request),
         .positive_rail(positive_rail), .negative_rail(negative_rail),
         .xv(xv), .xsg(xsg), .xsht(xsht),

@@ -5,11 +5,12 @@ module board (
     input  wire        clk,
     input  wire        locked,            // asynchronous: the PLL's
     input  wire [1:0]  clock_id,
+    input  wire [4:0]  carrier_id,        // pulled up
 
     input  wire        sck,
     input  wire        cs_n,
     input  wire        mosi,
-    output wire        miso,
+    output wire [1:0]  miso,              // for a double-data-rate register on SCK: bit 0 as it rises
     output wire        data_ready,
     input  wire        positive_request,
     input  wire        negative_request,
@@ -56,7 +57,7 @@ module board (
     wire [33:0] exposure, exposed;
 
     link link (
-        .clk(clk), .reset(reset), .clock_id(clock_id),
+        .clk(clk), .reset(reset), .clock_id(clock_id), .carrier_id(carrier_id),
         .sck(sck), .cs_n(cs_n), .mosi(mosi), .miso(miso), .data_ready(data_ready),
         .afe_sl(afe_sl), .afe_sck(afe_sck), .afe_sdata(afe_sdata),
         .table_write(table_write), .table_address(table_address), .table_data(table_data),

@@ -9,11 +9,12 @@ module link (
     input  wire        clk,
     input  wire        reset,
     input  wire [1:0]  clock_id,
+    input  wire [4:0]  carrier_id,
 
     input  wire        sck,
     input  wire        cs_n,
     input  wire        mosi,
-    output wire        miso,
+    output wire [1:0]  miso,
     output wire        data_ready,
 
     output wire        afe_sl,
@@ -59,7 +60,7 @@ module link (
         .clk(clk), .sck(sck), .cs_n(cs_n), .mosi(mosi),
         .valid(host_alive), .is_read(is_read), .address(address), .value(value));
 
-    wire        train, front_end_write, read, test_pattern;
+    wire        train, mode_0, front_end_write, read, test_pattern;
     wire [31:0] read_value;
     wire [7:0]  picture_start, black_lines;
     wire [11:0] picture_end, stride;
@@ -70,8 +71,9 @@ module link (
     link_registers registers (
         .clk(clk), .reset(reset), .valid(host_alive), .is_read(is_read), .address(address), .value(value),
         .read(read), .read_value(read_value), .table_write(table_write), .front_end_write(front_end_write),
-        .clock_id(clock_id), .ticks(ticks[23:0]), .powered(powered), .tripped(tripped),
-        .run(run), .train(train), .picture_start(picture_start), .picture_end(picture_end), .stride(stride),
+        .clock_id(clock_id), .carrier_id(carrier_id), .ticks(ticks[23:0]), .powered(powered), .tripped(tripped),
+        .run(run), .train(train), .mode_0(mode_0),
+        .picture_start(picture_start), .picture_end(picture_end), .stride(stride),
         .black_lines(black_lines), .patience(patience), .field_start(field_start),
         .drain(drain), .exposure(exposure), .readout_enable(readout_enable),
         .substrate_enable(substrate_enable), .column(column), .row(row),
@@ -132,7 +134,7 @@ module link (
     link_fifo fifo (
         .clk(clk), .write(write), .write_address(write_address), .write_data(write_data),
         .committed(committed), .used(used), .data_ready(data_ready),
-        .train(train), .sck(sck), .cs_n(cs_n), .miso(miso));
+        .train(train), .mode_0(mode_0), .sck(sck), .cs_n(cs_n), .miso(miso));
 
     // A line may start if the FIFO has 20 bits for each of its samples, and 160 bytes to spare.
     reg [13:0] worst_line, highest_reach;

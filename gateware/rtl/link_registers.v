@@ -17,12 +17,14 @@ module link_registers (
     output wire        front_end_write,
 
     input  wire [1:0]  clock_id,
+    input  wire [4:0]  carrier_id,        // asynchronous, and low where a strap grounds it
     input  wire [23:0] ticks,
     input  wire        powered,
     input  wire        tripped,
 
     output reg         run = 0,
     output reg         train = 0,
+    output reg         mode_0 = 0,
     output reg  [7:0]  picture_start,
     output reg  [11:0] picture_end,
     output reg  [11:0] stride,
@@ -56,21 +58,23 @@ module link_registers (
     localparam OPTIONS   = 'h00B;
     localparam WINDOW    = 'h00C;
     localparam COMMIT    = 'h00D;
+    localparam CARRIER   = 'h00E;
+    localparam LAUNCH    = 'h00F;
     localparam TABLE     = 'h100;
 
     localparam [7:0] PROTOCOL_VERSION = 1;
     localparam [4:0] COARSEST_STEP    = 17;
 
     // One bit for each register.
-    reg [COMMIT:0] selected, written;
+    reg [LAUNCH:0] selected, written;
     reg            in_table, first_word;
     assign front_end_write = written[FRONT_END];
 
     always @(posedge clk) begin
-        selected    <= address[14:4] == 0 ? 14'd1 << address[3:0] : 14'd0;
+        selected    <= address[14:4] == 0 ? 16'd1 << address[3:0] : 16'd0;
         in_table    <= address[14:8] == TABLE[14:8];
         first_word  <= address[7:0] == 0;
-        written     <= valid && !is_read ? selected : 14'd0;
+        written     <= valid && !is_read ? selected : 16'd0;
         table_write <= valid && !is_read && in_table;
         read        <= valid && is_read;
     end
@@ -87,7 +91,8 @@ module link_registers (
 
     always @(posedge clk) begin
         if (written[CONTROL]) {train, run} <= value[1:0];
-        if (reset) {train, run} <= 0;
+        if (written[LAUNCH]) mode_0 <= value[0];
+        if (reset) {mode_0, train, run} <= 0;
         if (written[COLUMNS]) {stride, picture_end, picture_start} <= value;
         if (written[LINES]) {patience, black_lines} <= {value[31:16], value[7:0]};
         if (written[STEP]) next_step <= value[4:0] > COARSEST_STEP ? COARSEST_STEP : value[4:0];
@@ -123,6 +128,9 @@ module link_registers (
         end
     end
 
+    reg [4:0] grounded_unsafe, grounded;
+    always @(posedge clk) {grounded, grounded_unsafe} <= {grounded_unsafe, ~carrier_id};
+
     always @*
         read_value = {32{selected[ID]}} & "CCDC"
             | {32{selected[VERSION]}} & {22'd0, clock_id, PROTOCOL_VERSION}
@@ -130,5 +138,6 @@ module link_registers (
             | {32{selected[COLUMNS]}} & {stride, picture_end, picture_start}
             | {32{selected[LINES]}} & {patience, 8'd0, black_lines}
             | {32{selected[TABLE_SUM]}} & table_sum
-            | {32{selected[COMMIT]}} & {16'd0, next_settings};
+            | {32{selected[COMMIT]}} & {16'd0, next_settings}
+            | {32{selected[CARRIER]}} & {27'd0, grounded};
 endmodule

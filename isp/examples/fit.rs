@@ -12,7 +12,7 @@ mod photosites;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use ccdcam_isp::workbench::{self, FITTED, Machine, Weights};
+use ccdcam_isp::internals::{self, FITTED, Weights};
 use ccdcam_isp::{Cadence, Controls, Picture, Pipeline, PixelFormat, Source};
 use ccdcam_sensors::{ADC_SPAN_MV, Layout, Scan, Sensor, srgb_to_linear};
 use photosites::{Photosites, Rgb, srgb};
@@ -78,7 +78,6 @@ impl Trial {
             false => (Pipeline::neutral(&source.layout, Cadence::Pair)?, 1.0),
         };
         pipeline.set_controls(Controls::NEUTRAL);
-        workbench::set_machine(&mut pipeline, Machine { keep_lines: true, ..Machine::default() });
         let mut due = None;
         for sequence in 0..fields {
             let mut field = photosites.expose(sequence, |x, y| scene[y][x].map(|light| light * exposure));
@@ -97,11 +96,11 @@ impl Trial {
     }
 
     fn errors(&mut self, weights: Weights, picture: &mut Picture) -> Vec<f32> {
-        workbench::set_weights(&mut self.pipeline, weights);
+        internals::set_weights(&mut self.pipeline, weights);
         self.pipeline.render(picture);
         let mut errors = Vec::with_capacity(self.truth.len());
         for y in BORDER..SIDE - BORDER {
-            errors.extend(workbench::developed(&self.pipeline, y).take(SIDE - BORDER).skip(BORDER).flatten());
+            errors.extend(internals::developed(&self.pipeline, y).take(SIDE - BORDER).skip(BORDER).flatten());
         }
         errors.iter_mut().zip(&self.truth).for_each(|(value, truth)| *value -= truth);
         errors

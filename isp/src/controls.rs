@@ -13,6 +13,32 @@ impl Roi {
     pub const FULL: Self = Self { x: 0.0, y: 0.0, width: 1.0, height: 1.0 };
 }
 
+/// A clockwise turn.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Rotation {
+    #[default]
+    None,
+    Quarter,
+    Half,
+    ThreeQuarters,
+}
+
+impl Rotation {
+    pub fn from_degrees(degrees: u32) -> Option<Self> {
+        [Self::None, Self::Quarter, Self::Half, Self::ThreeQuarters]
+            .into_iter()
+            .find(|turn| turn.degrees() == degrees)
+    }
+
+    pub fn degrees(self) -> u32 {
+        90 * self as u32
+    }
+
+    pub fn swaps_sides(self) -> bool {
+        matches!(self, Self::Quarter | Self::ThreeQuarters)
+    }
+}
+
 /// Picture controls, on the scales of rpicam-apps. Values out of range act as the nearest in range.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Controls {
@@ -32,6 +58,8 @@ pub struct Controls {
     pub denoise: f32,
     pub hflip: bool,
     pub vflip: bool,
+    /// Comes after the flips. A picture that is drawn into has its size after the turn.
+    pub rotation: Rotation,
     /// The part to show, placed to a fraction of a pixel. It is cropped about its centre to the
     /// output's shape.
     pub roi: Roi,
@@ -49,6 +77,7 @@ impl Controls {
         denoise: 0.0,
         hflip: false,
         vflip: false,
+        rotation: Rotation::None,
         roi: Roi::FULL,
     };
 

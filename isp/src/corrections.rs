@@ -6,12 +6,16 @@ use ccdcam_sensors::{FieldInfo, FilterResponse, Layout};
 
 use crate::Error;
 
+/// Fewer defects than this above one another are not a bad column.
+const SHORTEST_COLUMN: usize = 8;
+
 /// Positions are a column and a picture line (both fields woven) of a readout taken at `window`.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Corrections {
     /// [`FieldInfo::window`](ccdcam_sensors::FieldInfo::window) during calibration.
     pub window: (usize, usize),
-    /// Samples to replace from their neighbours. A photosite of a mixed scan spoils two lines.
+    /// Samples to replace from their neighbours. A photosite of a mixed scan spoils two lines, and a
+    /// bad column is listed sample by sample.
     pub defects: Vec<(usize, usize)>,
     pub dark: Option<DarkFrame>,
     pub flat: Option<FlatField>,
@@ -39,6 +43,18 @@ pub struct FlatField {
 }
 
 impl Corrections {
+    /// The columns that [`defects`](Self::defects) fill from some line to the last of `height`, each with that line.
+    pub fn bad_columns(&self, height: usize) -> Vec<(usize, usize)> {
+        let mut defects: Vec<_> = self.defects.iter().copied().filter(|&(_, y)| y < height).collect();
+        defects.sort_unstable();
+        defects.dedup();
+        let start = |column: &[(usize, usize)]| {
+            let fills = |n: usize| 20 * (column.len() - n) >= 19 * (height - column[n].1);
+            (0..column.len().saturating_sub(SHORTEST_COLUMN - 1)).find(|&n| fills(n)).map(|n| column[n])
+        };
+        defects.chunk_by(|a, b| a.0 == b.0).filter_map(start).collect()
+    }
+
     /// How far right and down a field's window lies from the calibration's.
     pub(crate) fn moved(&self, info: &FieldInfo) -> (isize, isize) {
         let apart = |now: usize, then: usize| isize::from(now.wrapping_sub(then) as i16);

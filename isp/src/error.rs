@@ -2,7 +2,7 @@
 
 use ccdcam_sensors::Filter;
 
-use crate::picture::SIDES;
+use crate::plane::SIDES;
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Error {

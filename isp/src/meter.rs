@@ -7,16 +7,33 @@ use ccdcam_sensors::{Layout, Scan};
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch};
 
-use crate::intake::{Clean, Intake};
+use crate::clean::Clean;
+use crate::intake::Intake;
 use crate::lanes::{Line, Row, across, unzip};
 use crate::pattern::Pattern;
 use crate::plane::{MARGIN, padded};
-use crate::{HISTOGRAM_BINS, Statistics, ZONE_COLUMNS, ZONE_ROWS, Zone};
+use crate::{Statistics, ZONE_COLUMNS, ZONE_ROWS, Zone};
 
 /// A sample this close to clipping counts as clipped.
 const NEARLY: f32 = 0.97;
-/// The histogram takes one place in this many, across and down the field.
-const HISTOGRAM_STEP: (usize, usize) = (10, 4);
+/// Sparse metering reads one pair of lines in about this many lines. A pair has every filter.
+const SPARSE_STEP: usize = 10;
+
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(crate) enum Coverage {
+    /// Leaves the profiles out of date.
+    Sparse,
+    Full,
+}
+
+impl Coverage {
+    /// Those of a band's `lines` that are read.
+    fn lines(self, lines: Range<usize>) -> impl Iterator<Item = usize> {
+        let step = lines.len() / (lines.len() / SPARSE_STEP).max(1);
+        let first = lines.start + step / 2 - 1;
+        lines.filter(move |&line| self == Self::Full || (line >= first && (line - first) % step < 2))
+    }
+}
 
 /// Sums down the columns of one row of zones.
 #[derive(Default)]
@@ -31,8 +48,8 @@ struct Band {
 
 pub(crate) struct Meter {
     statistics: Statistics,
-    /// The [`Clean::number`] that they are of.
-    measured: u64,
+    /// The [`Clean::number`] that they are of, and how well.
+    measured: (u64, Coverage),
     band: Box<Band>,
     /// The sum of the bands' means.
     columns: Box<Line>,
@@ -46,7 +63,13 @@ impl Meter {
         let mut inside = Box::<Row>::default();
         inside.values_mut()[MARGIN / 2..][..layout.width / 2].fill(1.0);
         let statistics = Statistics { column_profile, row_profile, ..Statistics::default() };
-        Self { statistics, measured: 0, band: Box::default(), columns: Box::default(), inside }
+        Self {
+            statistics,
+            measured: (0, Coverage::Full),
+            band: Box::default(),
+            columns: Box::default(),
+            inside,
+        }
     }
 
     pub(crate) fn measure(
@@ -55,13 +78,16 @@ impl Meter {
         layout: &Layout,
         pattern: &Pattern,
         intake: &Intake,
+        coverage: Coverage,
     ) -> &Statistics {
-        let Some(field) =
-            intake.fields().filter(|field| field.number > self.measured).max_by_key(|f| f.number)
+        let Some(field) = intake
+            .fields()
+            .max_by_key(|field| field.number)
+            .filter(|field| (field.number, coverage) > self.measured)
         else {
             return &self.statistics;
         };
-        (self.measured, self.statistics.info) = (field.number, field.info);
+        (self.measured, self.statistics.info) = ((field.number, coverage), field.info);
         // A field of a frame readout has only two of the four filters.
         let other = intake.opposite(field).filter(|_| layout.scan == Scan::Interlaced);
         let lines = layout.active_lines();
@@ -74,32 +100,21 @@ impl Meter {
 
         self.columns.iter_mut().for_each(|row| row.values_mut()[..padded(layout.width) / 2].fill(0.0));
         for row in 0..ZONE_ROWS {
-            self.sum_band(level, layout, field, other, share(row, ZONE_ROWS, lines, 2));
+            self.sum_band(level, layout, field, other, share(row, ZONE_ROWS, lines, 2), coverage);
             dispatch!(level, simd => self.band.reduce(simd, padded(layout.width) / 2, pattern, &mut self.columns));
             self.statistics.zones[row] =
                 from_fn(|column| self.band.zone(share(column, ZONE_COLUMNS, layout.width / 2, 1)));
         }
-        let Statistics { column_profile, row_profile, histogram, .. } = &mut self.statistics;
+        if coverage == Coverage::Sparse {
+            return &self.statistics;
+        }
+        let Statistics { column_profile, row_profile, .. } = &mut self.statistics;
         row_profile.iter_mut().for_each(|sum| *sum /= (layout.width / 2 * 2) as f32 * white);
         for (x, mean) in column_profile.iter_mut().enumerate() {
             *mean = self.columns[x % 2].values()[(MARGIN + x) / 2] / (ZONE_ROWS as f32 * band_white);
         }
         smooth(column_profile);
         smooth(row_profile);
-
-        histogram.fill(0);
-        for line in (0..lines - 1).step_by(HISTOGRAM_STEP.1) {
-            let [upper, lower] =
-                [line, line + 1].map(|line| &field.roots.line(line)[MARGIN..][..layout.width]);
-            for (upper, lower) in
-                upper.chunks_exact(HISTOGRAM_STEP.0).zip(lower.chunks_exact(HISTOGRAM_STEP.0))
-            {
-                let sum: f32 =
-                    [upper[0], upper[1], lower[0], lower[1]].map(|root| field.light(root)).iter().sum();
-                histogram
-                    [((sum * (HISTOGRAM_BINS as f32 / 4.0 / white)) as usize).min(HISTOGRAM_BINS - 1)] += 1;
-            }
-        }
         &self.statistics
     }
 
@@ -111,6 +126,7 @@ impl Meter {
         field: &Clean,
         other: Option<&Clean>,
         lines: Range<usize>,
+        coverage: Coverage,
     ) {
         let (band, pairs) = (&mut *self.band, padded(layout.width) / 2);
         band.lines = [0.0; 4];
@@ -120,7 +136,7 @@ impl Meter {
         for source in other.into_iter().chain([field]) {
             let ratio = field.exposure_over(source);
             let levels = [source.scale, source.offset, NEARLY * source.clip].map(|level| level * ratio);
-            for line in lines.clone() {
+            for line in coverage.lines(lines.clone()) {
                 let place = layout.picture_line(source.info.parity, line) % 4;
                 band.lines[place] += 1.0;
                 let (roots, sums) = (source.roots.line(line), (&mut band.light[place], &mut band.clipped));

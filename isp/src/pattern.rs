@@ -14,6 +14,7 @@ pub(crate) type Tile<T> = [[T; 2]; 4];
 pub(crate) enum Family {
     Bayer,
     Cmyg,
+    Monochrome,
 }
 
 /// A mosaic with its filters' response to linear sRGB, scaled so that the brightest sample reads 1 on white.
@@ -34,6 +35,9 @@ pub(crate) struct Pattern {
 impl Pattern {
     /// Without a response, the filters are the ideal ones of the datasheets' equations.
     pub(crate) fn new(layout: &Layout, response: Option<&FilterResponse>) -> Result<Self, Error> {
+        if layout.mosaic.is_monochrome() {
+            return Ok(Self::monochrome());
+        }
         // Monitoring reads the same two rows of every tile.
         let period = if layout.scan == Scan::Monitoring { 2 } else { 4 };
         let filters: Tile<Filter> = from_fn(|row| layout.mosaic.0[row % period]);
@@ -62,7 +66,7 @@ impl Pattern {
         let to_channels = match family {
             Family::Bayer => [sites[0][1], sites[0][0], sites[1][1]],
             // Luma, the difference between columns that all lines share, and the one that alternates.
-            Family::Cmyg => {
+            _ => {
                 let [[a, b], _, [c, d], _] = mix_rows(sites);
                 [[1.0, 1.0, 1.0, 1.0], [1.0, -1.0, 1.0, -1.0], [1.0, -1.0, -1.0, 1.0]]
                     .map(|s| from_fn(|n| (s[0] * a[n] + s[1] * b[n] + s[2] * c[n] + s[3] * d[n]) / 4.0))
@@ -70,6 +74,23 @@ impl Pattern {
         };
         let from_channels = invert(to_channels).ok_or(Error::ColourBlind)?;
         Ok(Self { family, origin, samples: scaled(samples), sites, to_channels, from_channels })
+    }
+
+    /// Every sample sees the mean of red, green and blue, and the other two channels are always zero.
+    fn monochrome() -> Self {
+        let (tile, third) = ([[[1.0 / 3.0; 3]; 2]; 4], [1.0 / 3.0; 3]);
+        let (to_channels, from_channels) = ([third, [0.0; 3], [0.0; 3]], [[1.0, 0.0, 0.0]; 3]);
+        Self { family: Family::Monochrome, origin: 0, samples: tile, sites: tile, to_channels, from_channels }
+    }
+
+    /// What each CMYG line sees once its two rows are mixed, from line `origin` on.
+    pub(crate) fn mixed_lines(&self) -> Tile<[f32; 3]> {
+        mix_rows(self.sites)
+    }
+
+    /// Lines of a field from a sample to the next of its colour.
+    pub(crate) fn field_period(&self, layout: &Layout) -> usize {
+        if self.family == Family::Cmyg && layout.scan.fields() == 1 { 4 } else { 2 }
     }
 
     /// What the mean of each kind of sample adds to the flat colour that best explains the `present` lines.

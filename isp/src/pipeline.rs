@@ -1,15 +1,20 @@
 //! The stages in order, and which field is shown when.
 
 use ccdcam_sensors::{ADC_SPAN_MV, Field, FieldInfo, FilterResponse, Layout, Parity, Scan};
+use fearless_simd::Level;
 
+use crate::bands::{Bands, Workers};
+use crate::clean::Clean;
+use crate::colour::light_of;
 use crate::demosaic::{Demosaicer, FITTED, Job, Moment, Weights};
-use crate::intake::{Clean, Intake};
-use crate::meter::Meter;
-use crate::output::{Finisher, Tone};
-use crate::pattern::Pattern;
-use crate::picture::SIDES;
-use crate::workbench::{Machine, Stage};
-use crate::{Controls, Corrections, Error, Picture, Statistics};
+use crate::denoise::{Task, filter_still_chroma, video_chroma_filter};
+use crate::developed::Developed;
+use crate::intake::Intake;
+use crate::meter::{Coverage, Meter};
+use crate::output::{Output, Tone};
+use crate::pattern::{Family, Pattern};
+use crate::plane::SIDES;
+use crate::{Controls, Corrections, Error, Picture, Statistics, simd};
 
 /// The datasheets allow 3 % of line crawl.
 const LARGEST_CRAWL: f32 = 0.04;
@@ -37,21 +42,25 @@ pub enum Cadence {
 ///
 /// [`push`](Self::push) every field, and [`render`](Self::render) whenever it says that a picture is due.
 pub struct Pipeline {
-    pub(crate) layout: Layout,
+    layout: Layout,
     cadence: Cadence,
     /// The sensor's own. A neutral pipeline has none.
     response: Option<FilterResponse>,
     pattern: Pattern,
     controls: Controls,
-    pub(crate) machine: Machine,
+    still: bool,
+    pub(crate) level: Level,
+    bands: Bands,
     pub(crate) weights: Weights,
     /// [`Clean::number`]s: of the field that waits for the next, and of the one whose picture is due.
     waiting: Option<u64>,
     due: Option<u64>,
-    intake: Intake,
+    pub(crate) intake: Intake,
     meter: Meter,
-    demosaicer: Demosaicer,
-    pub(crate) finisher: Finisher,
+    /// One for each band.
+    demosaicers: Vec<Demosaicer>,
+    pub(crate) developed: Developed,
+    output: Output,
 }
 
 impl Pipeline {
@@ -87,14 +96,17 @@ impl Pipeline {
             layout: layout.clone(),
             cadence,
             controls: if response.is_some() { Controls::default() } else { Controls::NEUTRAL },
-            machine: Machine::default(),
+            level: simd::chosen(),
+            bands: Bands::default(),
             weights: FITTED,
+            still: false,
             waiting: None,
             due: None,
             intake: Intake::new(layout, saturation_mv, response.is_some()),
             meter: Meter::new(layout),
-            demosaicer: Demosaicer::new(pattern.family),
-            finisher: Finisher::new(layout),
+            demosaicers: Vec::new(),
+            developed: Developed::new(layout),
+            output: Output::default(),
             response,
             pattern,
         })
@@ -103,6 +115,19 @@ impl Pipeline {
     /// Takes effect at the next `render`, and `denoise` at the next `push`.
     pub fn set_controls(&mut self, controls: Controls) {
         self.controls = controls.in_range();
+        if self.pattern.family == Family::Monochrome {
+            self.controls.white_balance = [1.0; 3];
+        }
+    }
+
+    /// Shares the work among `workers` from now on.
+    pub fn set_workers(&mut self, workers: Workers) {
+        self.bands = Bands::new(workers);
+    }
+
+    /// For a still, noise and false colour are reduced by slower and better methods.
+    pub fn set_still(&mut self, still: bool) {
+        self.still = still;
     }
 
     pub fn set_cadence(&mut self, cadence: Cadence) {
@@ -114,7 +139,7 @@ impl Pipeline {
         corrections.check(&self.layout)?;
         let response = self.response.as_ref().map(|own| corrections.response.as_ref().unwrap_or(own));
         self.pattern = Pattern::new(&self.layout, response)?;
-        self.intake.corrections = corrections;
+        self.intake.set_corrections(corrections);
         Ok(())
     }
 
@@ -124,7 +149,15 @@ impl Pipeline {
         if found != expected {
             return Err(Error::FieldLength { found, expected });
         }
-        let number = self.intake.push(self.machine, &self.pattern, field, self.controls.denoise).number;
+        let task = Task {
+            level: self.level,
+            bands: &self.bands,
+            layout: &self.layout,
+            pattern: &self.pattern,
+            controls: &self.controls,
+            still: self.still,
+        };
+        let number = self.intake.push(&task, field).number;
         self.due = None;
         if self.layout.scan.fields() == 1 {
             self.waiting = Some(number);
@@ -149,28 +182,51 @@ impl Pipeline {
     /// Draws the picture that is due, in `picture`'s own format and size. It may be skipped, or repeated
     /// with other controls and other pictures, until the next `push`. If none is due, it draws nothing.
     pub fn render(&mut self, picture: &mut Picture) {
-        let Self { layout, pattern, controls, machine, weights, finisher, .. } = self;
+        let Self { layout, pattern, controls, weights, bands, demosaicers, developed, output, .. } = self;
         let Some(moment) = self.due.and_then(|number| moment(&self.intake, layout.scan, number)) else {
             return;
         };
-        let (level, field, repair) = (machine.level, moment.field, self.response.is_some());
-        let light = controls.white_balance.map(f32::recip);
-        let tone = Tone::new(pattern, controls, light, repair.then_some(field.clip));
+        let (level, field, repair) = (self.level, moment.field, self.response.is_some());
+        let light = light_of(controls.white_balance);
         let crawl = if repair { LARGEST_CRAWL } else { 0.0 };
-        let lines = finisher.begin(*machine, layout, controls, field.noise, picture);
-        let job = Job { level, layout, pattern, weights, moment, light, crawl, lines };
-        self.demosaicer.run(&job, &mut |y, channels| {
-            machine.done(Stage::Demosaic);
-            finisher.line(*machine, &tone, y, channels, picture);
-        });
+        let job = Job { level, layout, pattern, weights, moment, light, crawl, repair };
+        let tone = Tone::new(pattern, controls, light, repair.then_some(field.clip), Demosaicer::units(&job));
+
+        let has_colour = pattern.family != Family::Monochrome;
+        let video_chroma =
+            video_chroma_filter(controls, field, pattern.family).filter(|_| has_colour && !self.still);
+        output.prepare(layout, controls, field.noise, video_chroma, picture, developed);
+        let (width, paired) = (developed.width, developed.paired);
+        demosaicers.resize_with(bands.count(), || Demosaicer::new(pattern.family));
+        bands.run(
+            developed.bands_mut(bands.count()).zip(demosaicers),
+            |([mut luma, mut blue, mut red], demosaicer)| {
+                demosaicer.run(&job, luma.lines(), &mut |y, channels| {
+                    tone.develop(
+                        level,
+                        channels,
+                        width,
+                        paired,
+                        [luma.line_mut(y), blue.line_mut(y), red.line_mut(y)],
+                    );
+                });
+            },
+        );
+        if has_colour && self.still && controls.denoise > 0.0 {
+            filter_still_chroma(developed, pattern, controls, field.noise);
+        }
+        output.draw(level, bands, developed, picture);
         picture.info = field.info;
     }
 
-    /// Measures the field pushed last. It costs nothing unless called.
+    /// Measures every line of the field pushed last. It costs nothing unless called.
     pub fn statistics(&mut self) -> &Statistics {
-        let statistics = self.meter.measure(self.machine.level, &self.layout, &self.pattern, &self.intake);
-        self.machine.done(Stage::Statistics);
-        statistics
+        self.meter.measure(self.level, &self.layout, &self.pattern, &self.intake, Coverage::Full)
+    }
+
+    /// Measures only the zones, from one line in five. That is enough to follow the light.
+    pub fn sparse_statistics(&mut self) -> &Statistics {
+        self.meter.measure(self.level, &self.layout, &self.pattern, &self.intake, Coverage::Sparse)
     }
 }
 
@@ -193,5 +249,5 @@ fn moment(intake: &Intake, scan: Scan, number: u64) -> Option<Moment<'_>> {
             before.or(after).zip(after.or(before)).map(<[_; 2]>::from)
         }
     };
-    Some(Moment { field, others, earlier: at(-2) })
+    Some(Moment::new(field, others, at(-2)))
 }

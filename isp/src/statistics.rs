@@ -4,7 +4,6 @@ use ccdcam_sensors::FieldInfo;
 
 pub const ZONE_COLUMNS: usize = 16;
 pub const ZONE_ROWS: usize = 12;
-pub const HISTOGRAM_BINS: usize = 256;
 
 /// One cell of a grid over the whole sensor picture.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -18,28 +17,14 @@ pub struct Zone {
 
 /// Levels are linear, and before white balance, digital gain, flips and the region of interest.
 /// Black is 0 and white is 1. They scale with exposure times gain, and can pass 1.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Statistics {
     pub info: FieldInfo,
     /// Top row first.
     pub zones: [[Zone; ZONE_COLUMNS]; ZONE_ROWS],
-    /// Luma at a few thousand places, in equal steps from 0 to 1. The last bin also holds all above.
-    pub histogram: [u32; HISTOGRAM_BINS],
     /// Mean luma of each column, free of the mosaic's pattern.
     pub column_profile: Vec<f32>,
     /// Mean luma of each line of the field, free of the mosaic's pattern.
     /// [`Layout::picture_line`](ccdcam_sensors::Layout::picture_line) says where an entry lies.
     pub row_profile: Vec<f32>,
-}
-
-impl Default for Statistics {
-    fn default() -> Self {
-        Self {
-            info: FieldInfo::default(),
-            zones: Default::default(),
-            histogram: [0; HISTOGRAM_BINS],
-            column_profile: Vec::new(),
-            row_profile: Vec::new(),
-        }
-    }
 }

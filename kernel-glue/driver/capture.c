@@ -28,6 +28,7 @@ static const u32 ccdcam_pixelformats[] = {
 	V4L2_PIX_FMT_YUYV,
 	V4L2_PIX_FMT_NV12,
 	V4L2_PIX_FMT_YUV420,
+	V4L2_PIX_FMT_GREY,
 };
 
 static bool ccdcam_has_pixelformat(u32 pixelformat)
@@ -56,7 +57,9 @@ static void ccdcam_fit_format(struct ccdcam *cam, struct v4l2_pix_format *pix)
 		.colorspace = V4L2_COLORSPACE_SRGB,
 		.xfer_func = V4L2_XFER_FUNC_SRGB,
 		.ycbcr_enc = V4L2_YCBCR_ENC_601,
-		.quantization = V4L2_QUANTIZATION_LIM_RANGE,
+		.quantization = pixelformat == V4L2_PIX_FMT_GREY ?
+				V4L2_QUANTIZATION_FULL_RANGE :
+				V4L2_QUANTIZATION_LIM_RANGE,
 	};
 	v4l2_fill_pixfmt(pix, pixelformat, size->width, size->height);
 }
@@ -67,22 +70,63 @@ static s64 ccdcam_interval_us(struct v4l2_fract interval)
 		       interval.denominator);
 }
 
+/*
+ * Browsers understand only a list of intervals, but any between its ends is
+ * granted. One within 0.2 % of a listed one means that one, as 1/30 means
+ * 1001/30000.
+ */
 static struct v4l2_fract ccdcam_fit_interval(struct ccdcam *cam,
 					     struct v4l2_fract wanted)
 {
-	struct v4l2_fract best = cam->desc.intervals[0];
+	struct v4l2_fract nearest = cam->desc.intervals[0];
+	bool has_shorter = false, has_longer = false;
+	s64 us, least_error = S64_MAX;
 	unsigned int i;
-	s64 us;
 
 	if (!wanted.numerator || !wanted.denominator)
-		return best;
+		return nearest;
 
 	us = ccdcam_interval_us(wanted);
-	for (i = 1; i < cam->desc.interval_count; i++)
-		if (abs(ccdcam_interval_us(cam->desc.intervals[i]) - us) <
-		    abs(ccdcam_interval_us(best) - us))
-			best = cam->desc.intervals[i];
-	return best;
+	for (i = 0; i < cam->desc.interval_count; i++) {
+		s64 error = ccdcam_interval_us(cam->desc.intervals[i]) - us;
+
+		has_shorter |= error < 0;
+		has_longer |= error > 0;
+		if (abs(error) < least_error) {
+			least_error = abs(error);
+			nearest = cam->desc.intervals[i];
+		}
+	}
+	if (has_shorter && has_longer && least_error * 500 > us)
+		return wanted;
+	return nearest;
+}
+
+/* An application that has buffers keeps its format until it has gone. */
+static void ccdcam_take_new_defaults(struct ccdcam *cam)
+{
+	if (!cam->has_new_defaults || vb2_is_busy(&cam->queue))
+		return;
+
+	cam->has_new_defaults = false;
+	cam->interval = cam->desc.intervals[0];
+	cam->format.width = cam->desc.sizes[0].width;
+	cam->format.height = cam->desc.sizes[0].height;
+	ccdcam_fit_format(cam, &cam->format);
+}
+
+/* @desc differs from the camera's own in no more than sizes and intervals. */
+void ccdcam_change_offer(struct ccdcam *cam,
+			 const struct ccdcam_description *desc)
+{
+	mutex_lock(&cam->lock);
+	cam->desc.size_count = desc->size_count;
+	cam->desc.interval_count = desc->interval_count;
+	memcpy(cam->desc.sizes, desc->sizes, sizeof(desc->sizes));
+	memcpy(cam->desc.intervals, desc->intervals, sizeof(desc->intervals));
+	cam->has_new_defaults = true;
+	ccdcam_take_new_defaults(cam);
+	mutex_unlock(&cam->lock);
 }
 
 static int ccdcam_queue_setup(struct vb2_queue *queue, unsigned int *buffers,
@@ -288,6 +332,7 @@ static int ccdcam_s_fmt(struct file *file, void *fh, struct v4l2_format *f)
 
 	ccdcam_fit_format(cam, &f->fmt.pix);
 	cam->format = f->fmt.pix;
+	cam->has_new_defaults = false;
 	return 0;
 }
 
@@ -377,9 +422,20 @@ static const struct v4l2_ioctl_ops ccdcam_ioctl_ops = {
 	.vidioc_unsubscribe_event = v4l2_event_unsubscribe,
 };
 
+static int ccdcam_open(struct file *file)
+{
+	struct ccdcam *cam = video_drvdata(file);
+
+	if (mutex_lock_interruptible(&cam->lock))
+		return -ERESTARTSYS;
+	ccdcam_take_new_defaults(cam);
+	mutex_unlock(&cam->lock);
+	return v4l2_fh_open(file);
+}
+
 static const struct v4l2_file_operations ccdcam_fops = {
 	.owner = THIS_MODULE,
-	.open = v4l2_fh_open,
+	.open = ccdcam_open,
 	.release = vb2_fop_release,
 	.read = vb2_fop_read,
 	.poll = vb2_fop_poll,
@@ -445,10 +501,8 @@ struct ccdcam *ccdcam_create(struct device *parent,
 	mutex_init(&cam->stream_lock);
 	INIT_LIST_HEAD(&cam->buffers);
 	init_waitqueue_head(&cam->feeder_wait);
-	cam->interval = desc->intervals[0];
-	cam->format.width = desc->sizes[0].width;
-	cam->format.height = desc->sizes[0].height;
-	ccdcam_fit_format(cam, &cam->format);
+	cam->has_new_defaults = true;
+	ccdcam_take_new_defaults(cam);
 
 	strscpy(cam->v4l2_dev.name, desc->name, sizeof(cam->v4l2_dev.name));
 	cam->v4l2_dev.release = ccdcam_release;

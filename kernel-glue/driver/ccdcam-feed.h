@@ -15,14 +15,15 @@
 
 #define CCDCAM_NAME_SIZE	32
 #define CCDCAM_MAX_SIZES	16
-#define CCDCAM_MAX_INTERVALS	4
+#define CCDCAM_MAX_INTERVALS	16
 #define CCDCAM_MAX_CONTROLS	32
 #define CCDCAM_MAX_PATTERNS	8
+#define CCDCAM_MAX_BIASES	32
 #define CCDCAM_MAX_SIDE		4096
 
 /*
- * A standard integer, boolean or menu control. Its step is 1. @flags is zero or
- * V4L2_CTRL_FLAG_EXECUTE_ON_WRITE.
+ * A standard integer, boolean or menu control, or V4L2_CID_AUTO_EXPOSURE_BIAS.
+ * Its step is 1. @flags is zero or V4L2_CTRL_FLAG_EXECUTE_ON_WRITE.
  */
 struct ccdcam_control {
 	__u32 id;
@@ -35,7 +36,9 @@ struct ccdcam_control {
 
 /*
  * The first size and the first interval are the defaults. Sides are even.
- * Names end in a zero. @patterns is the menu of V4L2_CID_TEST_PATTERN.
+ * Applications may also choose any interval between those listed. Names end in
+ * a zero. @patterns is the menu of V4L2_CID_TEST_PATTERN, and @biases that of
+ * V4L2_CID_AUTO_EXPOSURE_BIAS, in thousandths of a stop.
  */
 struct ccdcam_description {
 	char name[CCDCAM_NAME_SIZE];
@@ -46,6 +49,7 @@ struct ccdcam_description {
 	struct v4l2_fract intervals[CCDCAM_MAX_INTERVALS];
 	struct ccdcam_control controls[CCDCAM_MAX_CONTROLS];
 	char patterns[CCDCAM_MAX_PATTERNS][CCDCAM_NAME_SIZE];
+	__s32 biases[CCDCAM_MAX_BIASES];
 };
 
 struct ccdcam_format {
@@ -83,7 +87,7 @@ struct ccdcam_picture {
 /*
  * Makes this file the feeder of the camera of that name, and returns the N of
  * its /dev/videoN. The node outlives the file, and is kept for the next feeder
- * if the description is the same. EBUSY: the name or the file is taken.
+ * if the controls are the same. EBUSY: the name or the file is taken.
  */
 #define CCDCAM_IOC_ATTACH	_IOW(CCDCAM_IOC_MAGIC, 0, struct ccdcam_description)
 

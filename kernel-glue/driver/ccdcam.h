@@ -17,16 +17,20 @@ struct ccdcam {
 	struct v4l2_device v4l2_dev;
 	struct video_device vdev;
 
-	/* Serialises applications, and guards the three members below. */
+	/*
+	 * Serialises applications, and guards the four members below and the
+	 * sizes and intervals of @desc.
+	 */
 	struct mutex lock;
 	struct vb2_queue queue;
 	/* Constant while streaming, which is when the feeder reads them. */
 	struct v4l2_pix_format format;
 	struct v4l2_fract interval;
+	bool has_new_defaults;
 
 	/*
-	 * Guards the three members below. The feeder takes this and never
-	 * @lock, so no application can hold it up.
+	 * Guards the three members below. Once attached, the feeder takes this
+	 * and never @lock, so no application can hold it up.
 	 */
 	struct mutex stream_lock;
 	struct list_head buffers;
@@ -37,6 +41,7 @@ struct ccdcam {
 	struct v4l2_ctrl_handler handler;
 	struct v4l2_ctrl *controls[CCDCAM_MAX_CONTROLS];
 	const char *pattern_menu[CCDCAM_MAX_PATTERNS + 1];
+	s64 bias_menu[CCDCAM_MAX_BIASES];
 	u32 changed;
 	bool feeder_is_setting;
 
@@ -55,6 +60,8 @@ static inline void ccdcam_wake_feeder(struct ccdcam *cam)
 struct ccdcam *ccdcam_create(struct device *parent,
 			     const struct ccdcam_description *desc);
 void ccdcam_destroy(struct ccdcam *cam);
+void ccdcam_change_offer(struct ccdcam *cam,
+			 const struct ccdcam_description *desc);
 void ccdcam_get_stream(struct ccdcam *cam, struct ccdcam_demand *demand);
 int ccdcam_put_picture(struct ccdcam *cam, const struct ccdcam_picture *pic);
 

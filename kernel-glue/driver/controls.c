@@ -36,6 +36,13 @@ static int ccdcam_menu_length(const char * const *menu)
 	return length;
 }
 
+/* The framework would read past the end of the menu. */
+static bool ccdcam_fits_menu(const struct v4l2_ctrl_config *cfg, int length)
+{
+	return cfg->min >= 0 && cfg->def >= 0 &&
+	       max(cfg->max, cfg->def) < length;
+}
+
 static int ccdcam_add_control(struct ccdcam *cam, unsigned int index)
 {
 	const struct ccdcam_control *control = &cam->desc.controls[index];
@@ -65,9 +72,14 @@ static int ccdcam_add_control(struct ccdcam *cam, unsigned int index)
 			cfg.qmenu = cam->pattern_menu;
 		else
 			cfg.qmenu = v4l2_ctrl_get_menu(cfg.id);
-		/* The framework would read past the end of the menu. */
-		if (cfg.min < 0 || cfg.def < 0 ||
-		    max(cfg.max, cfg.def) >= ccdcam_menu_length(cfg.qmenu))
+		if (!ccdcam_fits_menu(&cfg, ccdcam_menu_length(cfg.qmenu)))
+			return -ERANGE;
+		break;
+	case V4L2_CTRL_TYPE_INTEGER_MENU:
+		if (cfg.id != V4L2_CID_AUTO_EXPOSURE_BIAS)
+			return -EINVAL;
+		cfg.qmenu_int = cam->bias_menu;
+		if (!ccdcam_fits_menu(&cfg, CCDCAM_MAX_BIASES))
 			return -ERANGE;
 		break;
 	default:
@@ -86,6 +98,8 @@ int ccdcam_init_controls(struct ccdcam *cam)
 
 	for (i = 0; i < CCDCAM_MAX_PATTERNS && cam->desc.patterns[i][0]; i++)
 		cam->pattern_menu[i] = cam->desc.patterns[i];
+	for (i = 0; i < CCDCAM_MAX_BIASES; i++)
+		cam->bias_menu[i] = cam->desc.biases[i];
 
 	ret = v4l2_ctrl_handler_init(&cam->handler, cam->desc.control_count);
 	for (i = 0; !ret && i < cam->desc.control_count; i++)

@@ -89,6 +89,17 @@ static bool ccdcam_description_is_valid(const struct ccdcam_description *desc)
 	return true;
 }
 
+static bool ccdcam_has_controls_of(const struct ccdcam *cam,
+				   const struct ccdcam_description *desc)
+{
+	const struct ccdcam_description *own = &cam->desc;
+
+	return own->control_count == desc->control_count &&
+	       !memcmp(own->controls, desc->controls, sizeof(own->controls)) &&
+	       !memcmp(own->patterns, desc->patterns, sizeof(own->patterns)) &&
+	       !memcmp(own->biases, desc->biases, sizeof(own->biases));
+}
+
 static int ccdcam_attach_locked(struct file *file,
 				const struct ccdcam_description *desc)
 {
@@ -101,7 +112,7 @@ static int ccdcam_attach_locked(struct file *file,
 	if (ccdcam_fed_by_locked(file) || (cam && cam->feeder))
 		return -EBUSY;
 
-	if (!cam || memcmp(&cam->desc, desc, sizeof(*desc))) {
+	if (!cam || !ccdcam_has_controls_of(cam, desc)) {
 		/* The old camera goes only once its successor is sound. */
 		cam = ccdcam_create(ccdcam_feed.this_device, desc);
 		if (IS_ERR(cam))
@@ -109,6 +120,8 @@ static int ccdcam_attach_locked(struct file *file,
 		if (*slot)
 			ccdcam_destroy(*slot);
 		*slot = cam;
+	} else if (memcmp(&cam->desc, desc, sizeof(*desc))) {
+		ccdcam_change_offer(cam, desc);
 	}
 
 	cam->feeder = file;
@@ -230,4 +243,6 @@ module_init(ccdcam_init);
 module_exit(ccdcam_exit);
 
 MODULE_DESCRIPTION("V4L2 capture node for the ccdcam daemon");
+/* That of ccdcam-feed.h. It also gives the module a srcversion to compare. */
+MODULE_VERSION("2");
 MODULE_LICENSE("GPL");

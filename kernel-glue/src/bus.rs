@@ -40,6 +40,10 @@ impl Bus for LinuxBus {
         self.spi.max_transfer()
     }
 
+    fn set_word_bytes(&mut self, bytes: usize) -> io::Result<bool> {
+        self.spi.set_word_bytes(bytes)
+    }
+
     fn hold_select(&mut self, held: bool) -> io::Result<()> {
         self.spi.hold_select(held)
     }

@@ -7,10 +7,10 @@ use std::path::Path;
 use nix::errno::Errno;
 use v4l::capability::Flags;
 
-use crate::{Error, VideoFormat, videodev};
+use crate::{Error, PixelFormat, VideoFormat, videodev};
 
 /// The package's helper, with which the service makes the devices that a configuration names.
-const DEVICE_MAKER: &str = "usr/libexec/ccdcam/loopback";
+pub(crate) const DEVICE_MAKER: &str = "usr/libexec/ccdcam/loopback";
 
 /// The command that gives the camera a device, on the system under `root`.
 pub(crate) fn load_command(root: &Path) -> &'static str {
@@ -22,6 +22,10 @@ pub(crate) fn load_command(root: &Path) -> &'static str {
 }
 
 pub(crate) fn how_to_create() -> String {
+    if Path::new("/").join(DEVICE_MAKER).exists() {
+        return "`v4l2-ctl --list-devices` lists the devices, and `sudo ccdcam setup` makes /dev/ccdcam"
+            .into();
+    }
     let load = load_command(Path::new("/"));
     format!(
         "`v4l2-ctl --list-devices` lists the devices. To make one, with v4l2loopback-dkms installed:\n  {load}\n  {OR_THE_DRIVER}"
@@ -37,31 +41,44 @@ const CLIENT_USAGE_EVENT: u32 = 0x10E0_0001;
 
 pub struct Loopback {
     file: File,
-    picture_bytes: usize,
+    format: VideoFormat,
     watched: Option<bool>,
 }
 
 impl Loopback {
-    /// Becomes the device's writer. Applications see a camera once the first picture is written.
-    pub fn open(path: &Path, format: &VideoFormat) -> Result<Self, Error> {
+    /// Becomes the device's writer. Applications see a camera once something is written.
+    ///
+    /// An application that is still reading holds the device at its [`format`](Self::format).
+    pub fn open(path: &Path, wanted: &VideoFormat) -> Result<Self, Error> {
         let file = videodev::open(path).map_err(|cause| Error::opening(path, &cause, &how_to_create()))?;
         claim(path, &file)?;
-        start(path, &file, format)?;
+        let format = start(path, &file, wanted)?;
         let watched = videodev::subscribe(&file, CLIENT_USAGE_EVENT).ok().map(|()| false);
-        Ok(Self { file, picture_bytes: format.picture_bytes() as usize, watched })
+        Ok(Self { file, format, watched })
+    }
+
+    pub fn format(&self) -> VideoFormat {
+        self.format
     }
 
     /// Publishes one whole picture, without waiting for any reader.
     pub fn write(&mut self, picture: &[u8]) -> io::Result<()> {
+        let (offered, wanted) = (picture.len(), self.format.picture_bytes() as usize);
         // Each write() is a picture of its own, so `write_all` would tear one in two.
-        let written = if picture.len() == self.picture_bytes { self.file.write(picture)? } else { 0 };
-        if written != self.picture_bytes {
-            let (offered, wanted) = (picture.len(), self.picture_bytes);
+        let written = if offered == wanted { self.file.write(picture)? } else { 0 };
+        if written != wanted {
             return Err(io::Error::other(format!(
                 "wrote {written} of {offered} bytes; a picture has {wanted}"
             )));
         }
         Ok(())
+    }
+
+    /// Publishes an empty buffer, which applications skip as they do a USB camera's spoilt one.
+    ///
+    /// A new reader is handed the last buffer at once, however old, and nothing takes that back.
+    pub fn write_empty(&mut self) -> io::Result<()> {
+        self.file.write(&[]).map(drop)
     }
 
     /// Whether an application is streaming, or `None` if this v4l2loopback cannot tell.
@@ -100,25 +117,27 @@ fn claim(path: &Path, file: &File) -> Result<(), Error> {
     Ok(())
 }
 
-fn start(path: &Path, file: &File, format: &VideoFormat) -> Result<(), Error> {
+/// Returns the format that the device has taken.
+fn start(path: &Path, file: &File, format: &VideoFormat) -> Result<VideoFormat, Error> {
     let device = path.display();
     let refused = |cause: io::Error| match cause.kind() {
         io::ErrorKind::ResourceBusy => Error::busy(path),
         _ => Error::new(format!("{device} refuses {format}: {cause}"), "look for the reason in `dmesg`"),
     };
     let taken = videodev::set_output_format(file, format).map_err(refused)?;
-    if (taken.width, taken.height, taken.pixelformat) != (format.width, format.height, format.pixels.fourcc())
-    {
-        let (width, height, pixels) = (taken.width, taken.height, v4l::FourCC::from(taken.pixelformat));
+    let (width, height) = (taken.width, taken.height);
+    let pixels = PixelFormat::from_fourcc(taken.pixelformat).filter(|_| width % 2 == 0 && height % 2 == 0);
+    let Some(pixels) = pixels else {
+        let pixels = v4l::FourCC::from(taken.pixelformat);
         return Err(Error::new(
-            format!("{device} is held at {width}x{height} {pixels}, not {format}"),
+            format!("{device} is held at {width}x{height} {pixels}, which ccdcam cannot make"),
             format!("close the applications that read it; `sudo fuser -v {device}` names them"),
         ));
-    }
+    };
     videodev::set_output_interval(file, format.interval).map_err(refused)?;
     match videodev::start_output(file) {
         // 0.12.7 needs the call to take a writer again later; 0.15 refuses it to one without buffers.
-        Ok(()) | Err(Errno::EINVAL) => Ok(()),
+        Ok(()) | Err(Errno::EINVAL) => Ok(VideoFormat { pixels, width, height, ..*format }),
         Err(cause) => Err(refused(cause.into())),
     }
 }

@@ -52,6 +52,14 @@ impl Spi {
         self.max_transfer
     }
 
+    /// The kernel refuses a size that the controller lacks, and then keeps the one before.
+    pub(crate) fn set_word_bytes(&mut self, bytes: usize) -> io::Result<bool> {
+        match self.device.configure(&SpidevOptions::new().bits_per_word(8 * bytes as u8).build()) {
+            Err(cause) if cause.kind() == io::ErrorKind::InvalidInput => Ok(false),
+            outcome => outcome.map(|()| true),
+        }
+    }
+
     pub(crate) fn transfer(&self, mut transfer: SpidevTransfer, hz: u32) -> io::Result<()> {
         transfer.speed_hz = hz;
         // On a message's last transfer, `cs_change` means "stay selected".

@@ -5,20 +5,24 @@ use std::time::Duration;
 
 use nix::time::ClockId;
 
-/// 8-bit BT.601 limited-range YUV, in rows without padding.
+/// 8-bit BT.601 limited-range YUV, or full-range grey, in rows without padding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum PixelFormat {
     Yuyv,
     Nv12,
     Yu12,
+    Grey,
 }
 
 impl PixelFormat {
+    pub const ALL: [Self; 4] = [Self::Yuyv, Self::Nv12, Self::Yu12, Self::Grey];
+
     fn name(self) -> &'static [u8; 4] {
         match self {
             Self::Yuyv => b"YUYV",
             Self::Nv12 => b"NV12",
             Self::Yu12 => b"YU12",
+            Self::Grey => b"GREY",
         }
     }
 
@@ -27,7 +31,7 @@ impl PixelFormat {
     }
 
     pub(crate) fn from_fourcc(fourcc: u32) -> Option<Self> {
-        [Self::Yuyv, Self::Nv12, Self::Yu12].into_iter().find(|pixels| pixels.fourcc() == fourcc)
+        Self::ALL.into_iter().find(|pixels| pixels.fourcc() == fourcc)
     }
 }
 
@@ -51,7 +55,7 @@ impl VideoFormat {
     pub(crate) fn row_bytes(&self) -> u32 {
         match self.pixels {
             PixelFormat::Yuyv => self.width * 2,
-            PixelFormat::Nv12 | PixelFormat::Yu12 => self.width,
+            PixelFormat::Nv12 | PixelFormat::Yu12 | PixelFormat::Grey => self.width,
         }
     }
 
@@ -59,6 +63,7 @@ impl VideoFormat {
         match self.pixels {
             PixelFormat::Yuyv => self.width * self.height * 2,
             PixelFormat::Nv12 | PixelFormat::Yu12 => self.width * self.height * 3 / 2,
+            PixelFormat::Grey => self.width * self.height,
         }
     }
 }

@@ -15,7 +15,7 @@ use nix::libc;
 use v4l::capability::Flags;
 use v4l::v4l_sys as sys;
 
-use crate::{Interval, VideoFormat};
+use crate::{Interval, PixelFormat, VideoFormat};
 
 const OUTPUT: u32 = sys::v4l2_buf_type_V4L2_BUF_TYPE_VIDEO_OUTPUT;
 
@@ -65,6 +65,10 @@ pub(crate) fn set_output_format(file: &File, format: &VideoFormat) -> io::Result
             sizeimage: format.picture_bytes(),
             // For YUV this implies the BT.601 matrix, limited range and the sRGB curve.
             colorspace: sys::v4l2_colorspace_V4L2_COLORSPACE_SRGB,
+            quantization: match format.pixels {
+                PixelFormat::Grey => sys::v4l2_quantization_V4L2_QUANTIZATION_FULL_RANGE,
+                _ => sys::v4l2_quantization_V4L2_QUANTIZATION_DEFAULT,
+            },
             ..zeroed()
         };
         ioctl::s_fmt(file.as_raw_fd(), &mut request)?;

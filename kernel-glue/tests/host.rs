@@ -13,6 +13,8 @@ const PI_3_PLUS: &str = "raspberrypi,3-model-b-plus\0brcm,bcm2837\0";
 const PI_4: &str = "raspberrypi,4-model-b\0brcm,bcm2711\0";
 const PI_5: &str = "raspberrypi,5-model-b\0brcm,bcm2712\0";
 const CONFIG: &str = "boot/firmware/config.txt";
+const UPSTREAM_LABEL: &str = "sys/firmware/devicetree/base/__symbols__/spi";
+const SET_UP: &str = "sudo ccdcam setup\n  sudo reboot";
 const PINS: &str = "sys/bus/gpio/devices/gpiochip0/of_node/ccdcam_pins/brcm,pins";
 
 struct Machine(TempDir);
@@ -57,21 +59,29 @@ fn is_good(verdict: Verdict) -> bool {
 fn a_missing_overlay_gets_only_the_steps_that_are_left() {
     let pi = Machine::new(PI_4);
     let steps = || warning(pi.host().overlay(&Wiring::default())).fix;
-    assert_eq!(
-        steps(),
-        "sudo cp /usr/share/ccdcam/overlays/ccdcam.dtbo /boot/firmware/overlays/\n  \
-         printf '\\n[all]\\ndtoverlay=ccdcam\\n' | sudo tee -a /boot/firmware/config.txt\n  sudo reboot"
-    );
-    pi.write("boot/firmware/overlays/ccdcam.dtbo", "");
+    assert_eq!(steps(), SET_UP);
+    pi.write("usr/share/ccdcam/overlays/ccdcam.dtbo", "for Raspberry Pi's trees");
+    pi.write("usr/share/ccdcam/overlays/ccdcam-upstream.dtbo", "for upstream's");
+    pi.write("boot/firmware/overlays/ccdcam.dtbo", "for Raspberry Pi's trees");
     pi.write(CONFIG, "#dtoverlay=ccdcam\n[pi5]\ndtoverlay=ccdcam\n");
-    assert!(steps().starts_with("printf"));
+    assert_eq!(steps(), SET_UP);
     pi.write(CONFIG, "[pi5]\n[all]\ndtoverlay=ccdcam\n");
     assert_eq!(steps(), "sudo reboot");
+    // No reboot would make that overlay apply to Debian's tree.
+    pi.write(UPSTREAM_LABEL, "/soc/spi@7e204000");
+    assert_eq!(steps(), SET_UP);
+}
+
+#[test]
+fn upstreams_tree_for_the_pi_5_is_known_to_have_no_spi() {
+    let pi = Machine::new(PI_5);
+    pi.write("sys/firmware/devicetree/base/__symbols__/gio_aon", "");
+    assert!(warning(pi.host().overlay(&Wiring::default())).fix.contains("use Raspberry Pi's kernel"));
 }
 
 #[test]
 fn the_overlay_has_the_default_wiring_and_a_parameter_for_each_line() {
-    let source = include_str!("../overlays/ccdcam-overlay.dts");
+    let source = include_str!("../overlays/ccdcam-pins.dtsi");
     let pins = source.split_once("brcm,pins = <").unwrap().1.split_once('>').unwrap().0;
     let cells: Vec<u8> = pins.split(' ').flat_map(|pin| pin.parse::<u32>().unwrap().to_be_bytes()).collect();
     let pi = Machine::new(PI_5);
@@ -85,10 +95,20 @@ fn the_overlay_has_the_default_wiring_and_a_parameter_for_each_line() {
 }
 
 #[test]
-fn a_core_clock_that_may_fall_is_pinned_at_the_models_own_rate() {
-    for (model, mhz) in [(ZERO_2_W, 400), (PI_3_PLUS, 400), (PI_4, 500)] {
-        let fix = warning(Machine::new(model).host().core_clock()).fix;
-        assert!(fix.contains(&format!("core_freq={mhz}\\ncore_freq_min={mhz}")), "{fix}");
+fn the_core_clock_falls_as_far_as_raspberry_pis_table_of_defaults_says() {
+    for (model, config, fall) in [
+        (ZERO_2_W, "", "400 to 250"),
+        (PI_3_PLUS, "", "400 to 250"),
+        (PI_3_PLUS, "core_freq=400", "400 to 250"),
+        (PI_4, "", "500 to 200"),
+        (PI_4, "core_freq=250", "250 to 200"),
+        (PI_4, "core_freq_min=500\nhdmi_enable_4kp60=1", "550 to 500"),
+        (PI_4, "core_freq_min=500\ngpu_freq=600", "600 to 500"),
+    ] {
+        let pi = Machine::new(model);
+        pi.write(CONFIG, config);
+        let problem = warning(pi.host().core_clock()).problem;
+        assert!(problem.contains(fall), "{config}: {problem}");
     }
     assert!(is_good(Machine::new(PI_5).host().core_clock()));
 }
@@ -98,6 +118,8 @@ fn config_txt_is_read_with_its_filters_comments_and_includes() {
     for (config, pinned) in [
         ("core_freq=250\r\ncore_freq_min=250 # for SPI\r\n", true),
         ("core_freq_min=400", true),
+        ("core_freq=250", true),
+        ("core_freq=300\ncore_freq_min=400", true),
         ("force_turbo=1", true),
         ("core_freq_min=400\ncore_freq=500", false),
         ("#core_freq_min=400", false),
@@ -139,11 +161,7 @@ fn a_missing_spidev_is_traced_to_the_overlay_the_module_or_another_driver() {
 fn the_default_bufsiz_is_a_warning() {
     let pi = Machine::new(PI_4);
     pi.write("sys/module/spidev/parameters/bufsiz", "4096\n");
-    assert!(
-        warning(pi.host().bufsiz())
-            .fix
-            .contains("spidev.bufsiz=65536 to the one line of /boot/firmware/cmdline.txt")
-    );
+    assert_eq!(warning(pi.host().bufsiz()).fix, SET_UP);
     pi.write("sys/module/spidev/parameters/bufsiz", "65536\n");
     assert!(is_good(pi.host().bufsiz()));
 }
@@ -175,6 +193,9 @@ fn a_module_that_is_not_built_is_told_from_one_that_is_not_loaded() {
     let fix = || fault(pi.host().loopback_module()).fix;
     assert!(fix().starts_with("sudo apt install linux-headers-6.12.25+rpt-rpi-v8 v4l2loopback-dkms"));
     assert!(fix().contains("install ccdcam-dkms"));
+    let packaged = pi.write("usr/libexec/ccdcam/loopback", "");
+    assert_eq!(fix(), "sudo ccdcam setup");
+    fs::remove_file(packaged).unwrap();
     pi.write(
         "lib/modules/6.12.25+rpt-rpi-v8/modules.dep",
         "updates/dkms/v4l2loopback.ko.xz: videodev.ko.xz\n",

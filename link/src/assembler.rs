@@ -27,8 +27,10 @@ pub(crate) struct CodedField {
 }
 
 impl CodedField {
-    pub(crate) fn bytes(&self, line: &CodedLine) -> &[u8] {
-        &self.bytes[line.bytes.clone()]
+    /// Each line's step and bytes. A lost line has none.
+    pub(crate) fn coded_lines(&self) -> impl Iterator<Item = (Step, &[u8])> + Clone {
+        let coded = |line: &CodedLine| (line.step, &self.bytes[line.bytes.clone()]);
+        self.lines.iter().map(move |line| line.as_ref().map(coded).unwrap_or_default())
     }
 
     /// The step of the picture lines.

@@ -36,6 +36,12 @@ pub trait Bus: Send {
     /// The most bytes that one transfer may carry.
     fn max_transfer(&self) -> usize;
 
+    /// Asks for words of 1, 2 or 4 bytes from now on. False, with nothing changed, if the controller
+    /// has none of that size. Each word goes high bit first, and lies in memory in the host's byte order.
+    fn set_word_bytes(&mut self, bytes: usize) -> io::Result<bool> {
+        Ok(bytes == 1)
+    }
+
     /// Holds chip select low between transfers, as an iCE40 needs it when it leaves reset.
     fn hold_select(&mut self, held: bool) -> io::Result<()>;
 
@@ -47,6 +53,11 @@ pub trait Bus: Send {
     fn wait_ready(&mut self, timeout: Duration) -> io::Result<bool>;
 
     fn delay(&mut self, time: Duration);
+
+    /// No real sensor can come to harm, so one may run whose electrical limits are not known.
+    fn is_simulated(&self) -> bool {
+        false
+    }
 
     /// Monotonic time since an arbitrary start.
     fn now(&self) -> Duration;

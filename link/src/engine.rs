@@ -1,30 +1,34 @@
-//! The SPI side of the driver: owns the bus, and brings back a board that is lost.
+//! The SPI side of the driver: owns the bus, and powers down a board that is lost.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::bring_up::{connect, power_down, prepare};
+use ccdcam_sensors::{Sensor, Straps};
+
+use crate::bring_up::{connect, identify_carrier, power_down, prepare, read_straps};
 use crate::mailbox::Mailbox;
 use crate::port::Port;
 use crate::receiver::Resumption;
-use crate::request::{Numbered, Setup};
+use crate::request::{CompiledMode, Numbered};
 use crate::stream::Stream;
 use crate::{Bus, Error};
 
-const RETRY_INTERVAL: Duration = Duration::from_millis(200);
 /// The longest that one poll does nothing for.
 const NAP: Duration = Duration::from_millis(10);
 
-/// What it takes to bring the board up, at first and after each loss.
-pub(crate) struct Job {
-    pub(crate) setup: Arc<Setup>,
+/// What it takes to bring the board up.
+pub(crate) struct Job<'a> {
+    pub(crate) sensor: &'a Sensor,
+    /// The owner has stated the board's rails, and they suit the sensor.
+    pub(crate) has_rails: bool,
+    pub(crate) compiled: Arc<CompiledMode>,
     pub(crate) bitstream: Option<Vec<u8>>,
     pub(crate) most_hz: u32,
 }
 
-impl Job {
+impl Job<'_> {
     fn connect(&self, port: &mut Port, mailbox: &Mailbox) -> Result<(), Error> {
-        let measured_hz = connect(port, &self.setup, self.bitstream.as_deref(), self.most_hz)?;
+        let measured_hz = connect(port, &self.compiled, self.bitstream.as_deref(), self.most_hz)?;
         let health = &mut mailbox.lock().health;
         // Training during a passing fault must not cap the clock for good.
         health.spi_hz_trained = health.spi_hz_trained.max(port.hz);
@@ -37,27 +41,15 @@ impl Job {
 pub(crate) struct Engine {
     port: Port,
     mailbox: Arc<Mailbox>,
-    job: Option<Job>,
     stream: Option<Stream>,
-    wanted: Numbered,
     resumption: Resumption,
-    retry_at: Duration,
     /// The rails may be up. At first they may be, since a killed process leaves them so.
     powered: bool,
 }
 
 impl Engine {
     pub(crate) fn new(bus: Box<dyn Bus>, mailbox: Arc<Mailbox>) -> Self {
-        Self {
-            port: Port::new(bus),
-            mailbox,
-            job: None,
-            stream: None,
-            wanted: Numbered::default(),
-            resumption: Resumption::default(),
-            retry_at: Duration::ZERO,
-            powered: true,
-        }
+        Self { port: Port::new(bus), mailbox, stream: None, resumption: Resumption::default(), powered: true }
     }
 
     pub(crate) fn now(&self) -> Duration {
@@ -66,8 +58,7 @@ impl Engine {
 
     /// After an error the sensor is unpowered and stays so. The engine must have been stopped.
     pub(crate) fn start(&mut self, job: Job, wanted: Numbered) -> Result<(), Error> {
-        (self.job, self.wanted) = (Some(job), wanted);
-        self.launch().inspect_err(|_| self.stop())
+        self.launch(&job, wanted).inspect_err(|_| self.stop())
     }
 
     /// As far as training, with the rails down. The engine must have been stopped.
@@ -75,8 +66,16 @@ impl Engine {
         job.connect(&mut self.port, &self.mailbox)
     }
 
+    /// With the rails down. The engine must have been stopped.
+    pub(crate) fn identify_carrier(
+        &mut self,
+        bitstream: Option<&[u8]>,
+        most_hz: u32,
+    ) -> Result<Option<Straps>, Error> {
+        identify_carrier(&mut self.port, bitstream, most_hz)
+    }
+
     pub(crate) fn stop(&mut self) {
-        self.job = None;
         self.shut_down();
         self.mailbox.lock().health.fault = None;
     }
@@ -93,43 +92,31 @@ impl Engine {
         }
     }
 
-    fn launch(&mut self) -> Result<(), Error> {
-        let job = self.job.as_ref().ok_or(Error::NotStarted)?;
+    fn launch(&mut self, job: &Job, wanted: Numbered) -> Result<(), Error> {
         job.connect(&mut self.port, &self.mailbox)?;
+        match read_straps(&mut self.port)? {
+            Some(straps) => job.sensor.check_carrier(straps)?,
+            None if job.has_rails => {}
+            None => return Err(Error::RailsUnstated),
+        }
         self.powered = true;
-        prepare(&mut self.port, &job.setup)?;
-        let (setup, mailbox) = (job.setup.clone(), self.mailbox.clone());
-        self.stream = Some(Stream::start(&mut self.port, setup, mailbox, self.wanted, self.resumption)?);
-        self.mailbox.lock().health.fault = None;
+        self.mailbox.lock().health.power_ups += 1;
+        prepare(&mut self.port, &job.compiled)?;
+        let (compiled, mailbox) = (job.compiled.clone(), self.mailbox.clone());
+        self.stream = Some(Stream::start(&mut self.port, compiled, mailbox, wanted, self.resumption)?);
         Ok(())
     }
 
-    /// Takes a few milliseconds, or a few hundred when it brings the board up again.
+    /// Takes a few milliseconds.
     pub(crate) fn poll(&mut self) {
+        let Some(stream) = &mut self.stream else { return self.port.bus.delay(NAP) };
         let request = self.mailbox.lock().wanted.take();
-        self.wanted = request.unwrap_or(self.wanted);
-        let outcome = if let Some(stream) = &mut self.stream {
-            let changed = request.map_or(Ok(()), |wanted| stream.change(&mut self.port, wanted));
-            changed.and_then(|()| stream.poll(&mut self.port))
-        } else if self.job.is_some() && self.now() >= self.retry_at {
-            self.launch().inspect(|()| tracing::debug!("the board is back"))
-        } else {
-            return self.port.bus.delay(NAP);
-        };
-        if let Err(error) = outcome {
-            self.lose_board(&error);
-        }
-    }
-
-    fn lose_board(&mut self, error: &Error) {
-        let was_running = self.stream.is_some();
-        self.retry_at = self.now() + if was_running { Duration::ZERO } else { RETRY_INTERVAL };
-        {
+        let changed = request.map_or(Ok(()), |wanted| stream.change(&mut self.port, wanted));
+        if let Err(error) = changed.and_then(|()| stream.poll(&mut self.port)) {
+            self.shut_down();
             let health = &mut self.mailbox.lock().health;
-            health.resets += u64::from(was_running);
-            health.fault = Some(error.to_string());
+            (health.resets, health.fault) = (health.resets + 1, Some(error.to_string()));
         }
-        self.shut_down();
     }
 }
 

@@ -3,8 +3,8 @@
 use std::io;
 use std::path::PathBuf;
 
-use ccdcam_sensors::SensorError;
 use ccdcam_sensors::timing::TimingError;
+use ccdcam_sensors::{SensorError, WrongCarrier};
 
 use crate::wire::registers::{BOARD_ID, PROTOCOL_VERSION};
 
@@ -15,11 +15,18 @@ pub enum Error {
     Sensor(#[from] SensorError),
     #[error(transparent)]
     Timing(#[from] TimingError),
+    #[error(transparent)]
+    Carrier(#[from] WrongCarrier),
     #[error(
-        "the board's rails are not stated, so nothing was powered\n  \
-         measure them, then set board.rails in the configuration"
+        "the board's rails are not stated, and no carrier's straps are seen, so nothing was powered\n  \
+         seat the carrier; or, on a board without straps, measure the rails and set board.rails in the configuration"
     )]
     RailsUnstated,
+    #[error(
+        "carrier_id[4:0] reads {levels:05b}, but a carrier grounds exactly two, so nothing was powered\n  \
+         switch off, seat the carrier again, and look for an open or shorted strap"
+    )]
+    BadStraps { levels: u8 },
     #[error("a line of {0} samples does not fit the board's FIFO\n  use a mode with a narrower window")]
     LineTooLong(usize),
     #[error(
@@ -27,11 +34,14 @@ pub enum Error {
          install it or build it with `make bitstream`; if the FPGA has its own flash, set board.flash = true"
     )]
     Bitstream { path: PathBuf, cause: io::Error },
-    #[error("the FPGA's CDONE stays high in reset\n  check the reset and done wires")]
+    #[error(
+        "the FPGA's CDONE stays high in reset, as its pull-up leaves it with no board\n  \
+         check that the board is fitted and powered, and its reset and done wires"
+    )]
     DoneStuck,
     #[error(
         "the FPGA did not come up (CDONE stays low)\n  \
-         check the board's power, its SPI and done wires, and that the bitstream is for this FPGA"
+         check the FPGA's supplies, the SCK, MOSI and chip select wires, and that the bitstream is for this FPGA"
     )]
     NotConfigured,
     #[error("MISO is stuck {0}\n  check the MISO, SCK and chip select wires, and the board's power")]
@@ -72,7 +82,7 @@ pub enum Error {
     TransfersTooShort(usize),
     #[error("SPI or GPIO failed: {0}\n  run `ccdcam doctor`")]
     Bus(io::Error),
-    #[error("the SPI thread is not running\n  restart ccdcam")]
+    #[error("one of the link's threads has ended\n  restart ccdcam")]
     ThreadGone,
     #[error("no sensor has been started")]
     NotStarted,

@@ -31,10 +31,13 @@ pub struct Health {
     pub dropped_fields: u64,
     /// Fields in which the sensor had to wait for the host.
     pub stalls: u64,
-    /// Times that the board was lost and had to be brought up again.
+    /// Times that the board was lost while it ran.
     pub resets: u64,
+    /// Times that the rails were raised.
+    #[serde(default)]
+    pub power_ups: u64,
     pub limit: RateLimit,
-    /// Why no fields come, and on a second line what to do. The driver keeps trying.
+    /// Why no fields come, and on a second line what to do. The sensor is unpowered.
     pub fault: Option<String>,
 }
 

@@ -20,7 +20,7 @@ mod request;
 mod stream;
 pub mod wire;
 
-pub use board::{Board, Options};
+pub use board::{Board, Options, Readout};
 pub use bus::{Bus, InputLine, OutputLine};
 pub use error::Error;
 pub use health::{Health, RateLimit};

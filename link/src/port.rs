@@ -3,11 +3,12 @@
 use std::io;
 use std::time::Duration;
 
-use crate::clock::SAFE_HZ;
 use crate::wire::registers::{ID, STATUS, STATUS_TICKS};
 use crate::wire::{COMMAND_BYTES, Command, Damage, Deframer, FIFO_BYTES, IDLE, Packet};
 use crate::{Bus, Error};
 
+/// Works over any wiring that works at all.
+pub(crate) const SAFE_HZ: u32 = 2_000_000;
 /// Long enough that the gaps cost little, short enough to add little delay.
 const READ_TIME: Duration = Duration::from_millis(4);
 /// Commands from one status read of a probe to the other. They outlast a line at any clock, so the
@@ -28,9 +29,27 @@ pub(crate) fn probed_hz(first: u32, second: u32, core_hz: f64) -> u32 {
     ((PROBE_SPACING * COMMAND_BYTES * 8) as f64 * core_hz / f64::from(ticks.max(1))) as u32
 }
 
+/// Turns the wire's order of bytes into the host's order of words, or back.
+fn swap_words(bytes: &mut [u8], word_bytes: usize) {
+    match word_bytes {
+        4 => bytes
+            .as_chunks_mut()
+            .0
+            .iter_mut()
+            .for_each(|word| *word = u32::from_ne_bytes(*word).to_be_bytes()),
+        2 => bytes
+            .as_chunks_mut()
+            .0
+            .iter_mut()
+            .for_each(|word| *word = u16::from_ne_bytes(*word).to_be_bytes()),
+        _ => {}
+    }
+}
+
 pub(crate) struct Port {
     pub(crate) bus: Box<dyn Bus>,
     pub(crate) hz: u32,
+    word_bytes: usize,
     deframer: Deframer,
     sent: Vec<u8>,
     received: Vec<u8>,
@@ -38,7 +57,23 @@ pub(crate) struct Port {
 
 impl Port {
     pub(crate) fn new(bus: Box<dyn Bus>) -> Self {
-        Self { bus, hz: SAFE_HZ, deframer: Deframer::default(), sent: Vec::new(), received: Vec::new() }
+        Self {
+            bus,
+            hz: SAFE_HZ,
+            word_bytes: 1,
+            deframer: Deframer::default(),
+            sent: Vec::new(),
+            received: Vec::new(),
+        }
+    }
+
+    /// False if the controller has no such words.
+    pub(crate) fn set_word_bytes(&mut self, bytes: usize) -> io::Result<bool> {
+        let taken = self.bus.set_word_bytes(bytes)?;
+        if taken {
+            self.word_bytes = bytes;
+        }
+        Ok(taken)
     }
 
     /// Drops a packet that will never be finished.
@@ -54,9 +89,11 @@ impl Port {
     ) -> io::Result<()> {
         self.sent.clear();
         self.sent.extend(commands.into_iter().flat_map(Command::to_bytes));
+        swap_words(&mut self.sent, self.word_bytes);
         for transfer in self.sent.chunks(self.bus.max_transfer() / COMMAND_BYTES * COMMAND_BYTES) {
             self.received.resize(transfer.len(), 0);
             self.bus.exchange(transfer, &mut self.received, self.hz)?;
+            swap_words(&mut self.received, self.word_bytes);
             self.deframer.feed(&self.received, &mut found);
         }
         Ok(())
@@ -68,9 +105,16 @@ impl Port {
         wanted.max(LEAST_TRANSFER).min(self.bus.max_transfer()) / 4 * 4
     }
 
-    pub(crate) fn read(&mut self, bytes: usize, found: impl FnMut(Result<Packet, Damage>)) -> io::Result<()> {
+    /// The next `bytes`, which must be whole words, without a look for packets.
+    pub(crate) fn read_raw(&mut self, bytes: usize) -> io::Result<&[u8]> {
         self.received.resize(bytes, 0);
         self.bus.read(&mut self.received, self.hz)?;
+        swap_words(&mut self.received, self.word_bytes);
+        Ok(&self.received)
+    }
+
+    pub(crate) fn read(&mut self, bytes: usize, found: impl FnMut(Result<Packet, Damage>)) -> io::Result<()> {
+        self.read_raw(bytes)?;
         self.deframer.feed(&self.received, found);
         Ok(())
     }

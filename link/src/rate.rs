@@ -6,19 +6,23 @@ use std::time::Duration;
 
 use crate::Coding;
 use crate::assembler::CodedField;
-use crate::request::Setup;
+use crate::request::CompiledMode;
 use crate::wire::{Columns, FIFO_BYTES, Step, line_reserve};
 
 /// A finer step must fit with this much to spare, or noise alone would undo it.
 const REFINING_MARGIN: f32 = 1.03;
 /// It must have fitted this many fields in a row, so that the step does not pump.
 const CALM_FIELDS: u32 = 12;
-/// Kept free in the FIFO for the gaps around a transfer of commands.
-const GAP_ALLOWANCE: f32 = 200e-6;
+/// Longer gaps between transfers than this are the host's stalls, which no step absorbs.
+const LONGEST_GAP: f32 = 400e-6;
+/// What is left of the longest gap after each transfer, which forgets it in a few seconds.
+const GAP_DECAY: f32 = 0.999;
+/// 125 MHz, the highest clock of any Pi.
+const MOST_BYTES_PER_SECOND: f32 = 125e6 / 8.0;
 /// With fewer bits a sample than this, no step keeps the full rate on real scenes. Then the rate
 /// gives way before the picture does, until the link is clearly better.
-const HOPELESS_BITS: f32 = 2.5;
-const HOPEFUL_BITS: f32 = 2.7;
+const STARVED_BITS: f32 = 2.5;
+const RECOVERED_BITS: f32 = 2.7;
 /// Stalls this long are made up in the vertical blanking.
 const ABSORBED_LINES: f32 = 6.0;
 /// A slowed readout is paced this much under what the link just manages.
@@ -51,7 +55,7 @@ pub(crate) struct RateControl {
     /// the board expose again, which costs more time than pacing does.
     pub(crate) period: Option<Duration>,
     coding: Coding,
-    hopeless: bool,
+    starved: bool,
     calm_fields: u32,
     /// The coarsest step that those fields needed.
     calm_step: Step,
@@ -64,7 +68,7 @@ impl Default for RateControl {
             step: Step::HIDDEN,
             period: None,
             coding: Coding::Rate,
-            hopeless: false,
+            starved: false,
             calm_fields: CALM_FIELDS,
             calm_step: Step::FINEST,
         }
@@ -72,13 +76,14 @@ impl Default for RateControl {
 }
 
 impl RateControl {
-    pub(crate) fn observe(&mut self, field: &CodedField, setup: &Setup, bytes_per_second: f32) {
-        let (layout, line_time) = (&setup.layout, setup.line_time.as_secs_f32());
+    pub(crate) fn observe(&mut self, field: &CodedField, compiled: &CompiledMode, throughput: &Throughput) {
+        let bytes_per_second = throughput.bytes_per_second();
+        let (layout, line_time) = (&compiled.layout, compiled.line_time.as_secs_f32());
         let usable = (FIFO_BYTES - line_reserve(Columns::of(layout))) as f32;
         let budget = Budget {
             bytes_per_line: bytes_per_second * line_time,
-            lines_per_field: setup.period.as_secs_f32() / line_time,
-            fifo_bytes: usable - bytes_per_second * GAP_ALLOWANCE,
+            lines_per_field: compiled.period.as_secs_f32() / line_time,
+            fifo_bytes: usable - bytes_per_second * throughput.gap_allowance(),
         };
         let coded = field.step();
         let width = layout.width as f32;
@@ -93,7 +98,7 @@ impl RateControl {
 
         if coded != Step::LOSSLESS {
             let bits = budget.bytes_per_line * 8.0 / width;
-            self.hopeless = bits < if self.hopeless { HOPEFUL_BITS } else { HOPELESS_BITS };
+            self.starved = bits < if self.starved { RECOVERED_BITS } else { STARVED_BITS };
             let coarsest = self.coarsest();
             let finest_that_fits = |margin| {
                 let fits = |(sending, waiting)| sending <= budget.lines_per_field && waiting == 0.0;
@@ -104,7 +109,7 @@ impl RateControl {
 
         let (sending, waiting) = cost(self.step, 1.0);
         let lines = sending.max(budget.lines_per_field + waiting - ABSORBED_LINES);
-        let needed = setup.line_time.mul_f32(lines);
+        let needed = compiled.line_time.mul_f32(lines);
         self.period = (lines > budget.lines_per_field).then(|| {
             let close = |period: &Duration| (needed..needed.mul_f32(PACING_MARGIN.powi(2))).contains(period);
             self.period.filter(close).unwrap_or(needed.mul_f32(PACING_MARGIN))
@@ -114,7 +119,7 @@ impl RateControl {
     fn coarsest(&self) -> Step {
         match self.coding {
             Coding::Quality => Step::FINE,
-            _ if self.hopeless => Step::HIDDEN,
+            _ if self.starved => Step::HIDDEN,
             _ => Step::COARSEST,
         }
     }
@@ -137,23 +142,54 @@ impl RateControl {
     }
 }
 
-/// The link's speed, gaps and all. A median, since one stall says nothing of the next transfer.
+/// The link's speed, gaps and all, and the gaps between its transfers.
 pub(crate) struct Throughput {
-    recent: [f32; 7],
+    bytes_per_second: Median,
+    /// In seconds.
+    gap: Median,
+    longest_gap: f32,
 }
 
 impl Throughput {
     pub(crate) fn at(hz: u32) -> Self {
-        Self { recent: [hz as f32 / 8.0 * 0.95; 7] }
+        Self {
+            bytes_per_second: Median([hz as f32 / 8.0 * 0.95; _]),
+            gap: Median([LONGEST_GAP / 2.0; _]),
+            longest_gap: 0.0,
+        }
     }
 
+    /// `bytes` took `time`, with the gap before them, at a measured clock of `hz`.
     pub(crate) fn note(&mut self, bytes: usize, time: Duration, hz: u32) {
-        self.recent.rotate_left(1);
-        self.recent[0] = (bytes as f32 / time.as_secs_f32()).min(hz as f32 / 8.0);
+        let gap = (time.as_secs_f32() - 8.0 * bytes as f32 / hz as f32).clamp(0.0, LONGEST_GAP);
+        // A stopped or coarse clock must not make the link seem infinitely fast.
+        self.bytes_per_second.add((bytes as f32 / time.as_secs_f32()).min(MOST_BYTES_PER_SECOND));
+        self.gap.add(gap);
+        self.longest_gap = gap.max(self.longest_gap * GAP_DECAY);
     }
 
     pub(crate) fn bytes_per_second(&self) -> f32 {
-        let mut sorted = self.recent;
+        self.bytes_per_second.get()
+    }
+
+    /// The time that the FIFO is kept free for. Two of a field's gaps may be long ones, and a transfer
+    /// of commands adds one.
+    fn gap_allowance(&self) -> f32 {
+        2.0 * self.longest_gap + self.gap.get()
+    }
+}
+
+/// Of the last few values, since one stall says nothing of the next transfer.
+struct Median([f32; 7]);
+
+impl Median {
+    fn add(&mut self, value: f32) {
+        self.0.rotate_left(1);
+        self.0[0] = value;
+    }
+
+    fn get(&self) -> f32 {
+        let mut sorted = self.0;
         sorted.sort_unstable_by(f32::total_cmp);
         sorted[sorted.len() / 2]
     }

@@ -3,13 +3,13 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use ccdcam_sensors::timing::{self, Program, Sampling};
-use ccdcam_sensors::{Layout, Mode, Sensor};
+use ccdcam_sensors::timing::{self, Program, Sampling, Table};
+use ccdcam_sensors::{FrameReadout, Layout, Mode, Sensor};
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
 use crate::wire::registers::Settings;
-use crate::wire::{Columns, FIFO_BYTES, line_reserve};
+use crate::wire::{BLACK, Columns, FIFO_BYTES, line_reserve};
 
 const DECIBELS_PER_CODE: f32 = 0.035;
 const HIGHEST_GAIN_CODE: f32 = 1023.0;
@@ -52,12 +52,17 @@ pub struct Request {
     pub test_pattern: bool,
     /// Where SHP and SHD fall; `None` is the sensor file's choice. A change restarts the readout.
     pub sampling: Option<Sampling>,
+    /// The code that the AD9945 holds black at, for testing it. A change restarts the readout.
+    pub clamp_level: u8,
     /// Without it, fields hold only what the vertical register picks up: smear and dark current.
     pub readout_pulse: bool,
     /// Without it nothing clears the photosites, and the exposure runs from readout to readout.
     pub substrate_pulse: bool,
-    /// The least time from one readout to the next, if that should be longer than the mode's.
+    /// The least time from one readout to the next, if that should be longer than the mode's. It is kept
+    /// to a pixel clock, up to [`timing::MAX_PERIOD`], with any exposure that is no longer.
     pub period: Option<Duration>,
+    /// A change restarts the readout. Each field says whether the mode could be read so.
+    pub frame_readout: FrameReadout,
 }
 
 impl Default for Request {
@@ -69,9 +74,11 @@ impl Default for Request {
             coding: Coding::Rate,
             test_pattern: false,
             sampling: None,
+            clamp_level: BLACK as u8,
             readout_pulse: true,
             substrate_pulse: true,
             period: None,
+            frame_readout: FrameReadout::Off,
         }
     }
 }
@@ -93,23 +100,30 @@ pub(crate) struct Numbered {
 }
 
 /// All that follows from a sensor and a mode.
-pub(crate) struct Setup {
+pub(crate) struct CompiledMode {
     pub(crate) program: Program,
+    /// The frame readouts that the mode has.
+    frame_programs: Vec<(FrameReadout, Program)>,
     pub(crate) layout: Layout,
     pub(crate) period: Duration,
     pub(crate) line_time: Duration,
     centre: (usize, usize),
 }
 
-impl Setup {
+impl CompiledMode {
     pub(crate) fn new(sensor: &Sensor, mode: &Mode) -> Result<Self, Error> {
         let program = Program::compile(sensor, mode)?;
         let layout = sensor.layout(mode);
         if line_reserve(Columns::of(&layout)) > FIFO_BYTES * 3 / 4 {
             return Err(Error::LineTooLong(layout.stride()));
         }
+        let frames = [FrameReadout::TwoExposures, FrameReadout::OneExposure].into_iter();
+        let frames = frames.filter(|frame| frame.changes(mode.scan));
         Ok(Self {
             program,
+            frame_programs: frames
+                .filter_map(|frame| Some((frame, Program::compile_for(sensor, mode, frame).ok()?)))
+                .collect(),
             layout,
             period: mode.readout_period(),
             line_time: mode.readout_period().div_f64(mode.readout_lines),
@@ -121,21 +135,34 @@ impl Setup {
         self.program.clock().core_hz()
     }
 
-    pub(crate) fn sampling(&self, request: &Request) -> Sampling {
-        request.sampling.unwrap_or(self.program.sampling())
+    fn program_for(&self, request: &Request) -> (FrameReadout, &Program) {
+        let found = self.frame_programs.iter().find(|(frame, _)| *frame == request.frame_readout);
+        found.map_or((FrameReadout::Off, &self.program), |(frame, program)| (*frame, program))
+    }
+
+    pub(crate) fn frame_readout(&self, request: &Request) -> FrameReadout {
+        self.program_for(request).0
+    }
+
+    pub(crate) fn table(&self, request: &Request) -> Table {
+        self.program_for(request).1.table(request.sampling.unwrap_or(self.program.sampling()))
+    }
+
+    fn timing(&self, request: &Request, period: Option<Duration>) -> timing::Request {
+        timing::Request {
+            exposure: request.exposure,
+            period: period.max(request.period),
+            window: request.window.unwrap_or(self.centre),
+            readout_pulse: request.readout_pulse,
+            substrate_pulse: request.substrate_pulse,
+        }
     }
 
     /// `period` slows the readouts down to what the link can carry.
     pub(crate) fn settings(&self, wanted: &Numbered, period: Option<Duration>) -> Settings {
         let request = &wanted.request;
         Settings {
-            timing: self.program.registers(&timing::Request {
-                exposure: request.exposure,
-                period: period.max(request.period),
-                window: request.window.unwrap_or(self.centre),
-                readout_pulse: request.readout_pulse,
-                substrate_pulse: request.substrate_pulse,
-            }),
+            timing: self.program_for(request).1.registers(&self.timing(request, period)),
             gain_code: gain_code(request.gain),
             lossless: request.coding == Coding::Lossless,
             test_pattern: request.test_pattern,
@@ -144,12 +171,10 @@ impl Setup {
     }
 
     pub(crate) fn applied(&self, wanted: &Numbered) -> Applied {
-        let exposure = wanted.request.exposure.clamp(timing::MIN_EXPOSURE, timing::MAX_EXPOSURE);
+        let program = self.program_for(&wanted.request).1;
         Applied {
             settings: wanted.number,
-            exposure: self
-                .program
-                .exposure((exposure.as_secs_f64() * self.program.pixel_hz()).round() as u64),
+            exposure: program.exposure(program.exposed_clocks(&self.timing(&wanted.request, None))),
             gain: gain_of(gain_code(wanted.request.gain)),
         }
     }

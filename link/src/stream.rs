@@ -4,6 +4,7 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
+use ccdcam_sensors::FrameReadout;
 use ccdcam_sensors::timing::MAX_EXPOSURE;
 
 use crate::bring_up::load_table;
@@ -11,9 +12,9 @@ use crate::mailbox::Mailbox;
 use crate::port::{Port, probe};
 use crate::rate::Throughput;
 use crate::receiver::{Receiver, Resumption};
-use crate::request::{Numbered, Setup};
+use crate::request::{CompiledMode, Numbered};
 use crate::wire::registers::{COMMIT, CONTROL, CONTROL_RUN, DRAIN, STEP, Settings};
-use crate::wire::{Columns, Command, Damage, Step};
+use crate::wire::{Columns, Command, Step};
 use crate::{Error, InputLine};
 
 /// Probes also feed the board's watchdog.
@@ -39,7 +40,7 @@ struct Commit {
 }
 
 pub(crate) struct Stream {
-    setup: Arc<Setup>,
+    compiled: Arc<CompiledMode>,
     mailbox: Arc<Mailbox>,
     receiver: Receiver,
     wanted: Numbered,
@@ -49,7 +50,7 @@ pub(crate) struct Stream {
     last_probe: Duration,
     silent_probes: u32,
     /// Probes since the last good field.
-    barren_probes: u32,
+    probes_without_field: u32,
     failure: Option<io::Error>,
 }
 
@@ -57,22 +58,22 @@ impl Stream {
     /// Sets a board that has been brought up running.
     pub(crate) fn start(
         port: &mut Port,
-        setup: Arc<Setup>,
+        compiled: Arc<CompiledMode>,
         mailbox: Arc<Mailbox>,
         wanted: Numbered,
         resumption: Resumption,
     ) -> Result<Self, Error> {
         let now = port.bus.now();
         let mut stream = Self {
-            receiver: Receiver::new(setup.clone(), mailbox.clone(), now, resumption),
-            setup,
+            receiver: Receiver::new(compiled.clone(), mailbox.clone(), now, resumption),
+            compiled,
             mailbox,
             wanted,
             commit: None,
             exposure_under_way: Duration::ZERO,
             last_probe: now,
             silent_probes: 0,
-            barren_probes: 0,
+            probes_without_field: 0,
             failure: None,
         };
         stream.restart(port)?;
@@ -84,10 +85,11 @@ impl Stream {
     }
 
     fn restart(&mut self, port: &mut Port) -> Result<(), Error> {
-        load_table(port, &self.setup, self.setup.sampling(&self.wanted.request))?;
+        load_table(port, self.compiled.table(&self.wanted.request), self.wanted.request.clamp_level)?;
+        self.receiver.frame_readout = self.compiled.frame_readout(&self.wanted.request);
         self.receiver.interrupt();
         self.exposure_under_way = self.wanted.request.exposure;
-        (self.commit, self.barren_probes) = (None, 0);
+        (self.commit, self.probes_without_field) = (None, 0);
         self.keep_committed(port)?;
         self.last_probe = port.bus.now();
         // No field may be taken with settings that a torn commit left behind.
@@ -107,7 +109,10 @@ impl Stream {
         self.wanted = wanted;
         // A restart begins with field A, so a long still does not first wait out a field B.
         let longest = self.exposure_under_way.max(new.exposure);
-        if longest > LONG_EXPOSURE || self.setup.sampling(&old) != self.setup.sampling(&new) {
+        let splits_a_picture = self.compiled.frame_readout(&new) == FrameReadout::OneExposure;
+        let needs_a_stop =
+            self.compiled.table(&old) != self.compiled.table(&new) || old.clamp_level != new.clamp_level;
+        if longest > LONG_EXPOSURE || splits_a_picture || needs_a_stop {
             return self.restart(port);
         }
         self.exposure_under_way = longest;
@@ -127,15 +132,22 @@ impl Stream {
             let (bytes, start) = (port.read_bytes(), port.bus.now());
             self.receiver.now = start;
             match port.read(bytes, |packet| self.receiver.take(packet)) {
-                Ok(()) => self.receiver.throughput.note(bytes, port.bus.now() - start, port.hz),
+                Ok(()) => {
+                    let hz = self.measured_hz();
+                    self.receiver.throughput.note(bytes, port.bus.now() - start, hz);
+                }
                 Err(cause) => self.transfer_failed(port, cause),
             }
         }
         Ok(())
     }
 
+    fn measured_hz(&self) -> u32 {
+        self.mailbox.lock().health.spi_hz_measured
+    }
+
     fn govern_clock(&mut self, port: &mut Port) {
-        let hz = self.receiver.governor.choose(port.hz, self.receiver.now);
+        let hz = self.receiver.governor.choose(self.measured_hz(), self.receiver.now);
         if hz != port.hz {
             tracing::info!("the SPI clock goes from {} to {hz} Hz", port.hz);
             port.hz = hz;
@@ -146,17 +158,17 @@ impl Stream {
 
     /// Judges the answers to the last probe, and sends the next.
     fn watch(&mut self, port: &mut Port) -> Result<(), Error> {
-        let heard = self.receiver.end_probe();
+        let since_probe = self.receiver.end_probe();
         let failure = self.failure.take();
-        self.silent_probes = if heard.any_packet { 0 } else { self.silent_probes + 1 };
-        if heard.stopped || !port.bus.line(InputLine::Done)? {
+        self.silent_probes = if since_probe.any_packet { 0 } else { self.silent_probes + 1 };
+        if since_probe.stopped || !port.bus.line(InputLine::Done)? {
             return Err(Error::Stopped);
         }
         if self.silent_probes >= SILENT_PROBES {
             return Err(failure.map_or_else(|| port.why_silent(), Error::Bus));
         }
-        self.barren_probes = if heard.field { 0 } else { self.barren_probes + 1 };
-        if PROBE_INTERVAL * self.barren_probes > self.longest_wait(port.hz) {
+        self.probes_without_field = if since_probe.field { 0 } else { self.probes_without_field + 1 };
+        if PROBE_INTERVAL * self.probes_without_field > self.longest_wait(port.hz) {
             return Err(Error::NoFields);
         }
         self.last_probe = self.receiver.now;
@@ -166,7 +178,7 @@ impl Stream {
 
     /// How long a working board may take over a field, generously. It may have to expose twice.
     fn longest_wait(&self, hz: u32) -> Duration {
-        let layout = &self.setup.layout;
+        let layout = &self.compiled.layout;
         let worst_bits = 8 * layout.lines() * Columns::of(layout).worst_bytes();
         let shutter = self.exposure_under_way.max(self.wanted.request.period.unwrap_or_default());
         2 * (shutter.min(MAX_EXPOSURE) + Duration::from_secs_f64(1.0 + worst_bits as f64 / f64::from(hz)))
@@ -176,7 +188,7 @@ impl Stream {
     fn keep_committed(&mut self, port: &mut Port) -> Result<(), Error> {
         self.receiver.rate.set_coding(self.wanted.request.coding);
         let (rate, time) = (&self.receiver.rate, port.bus.now());
-        let (settings, step) = (self.setup.settings(&self.wanted, rate.period), rate.step);
+        let (settings, step) = (self.compiled.settings(&self.wanted, rate.period), rate.step);
         let mut tries = 1;
         if let Some(last) = &self.commit {
             let unchanged = (last.settings, last.step) == (settings, step);
@@ -209,7 +221,7 @@ impl Stream {
     /// One failed transfer costs some lines. If they all fail, the probes will tell.
     fn transfer_failed(&mut self, port: &mut Port, cause: io::Error) {
         self.failure = Some(cause);
-        self.receiver.governor.note(Damage { at_seam: false });
+        self.receiver.governor.note_failed_transfer(self.receiver.now);
         self.mailbox.lock().health.transfer_errors += 1;
         port.bus.delay(Duration::from_millis(1));
     }

@@ -3,7 +3,9 @@
 
 mod bench;
 mod calibration;
+pub mod first_light;
 mod image;
+mod item;
 mod methods;
 mod outcome;
 mod report;
@@ -11,7 +13,8 @@ mod session;
 
 pub use bench::{Answer, Bench, BenchError, Setup, Shot, Source, Surroundings};
 pub use calibration::{Calibration, CalibrationError, Calibrator, Step};
-pub use methods::{Item, Measurer};
+pub use item::Item;
+pub use methods::Measurer;
 pub use outcome::{Bound, Outcome, Reading, Verdict};
 pub use report::html_report;
 pub use session::Error;

@@ -17,6 +17,7 @@ const FLUSH_PERIODS: u32 = 8;
 const UNHINDERED_LINES: usize = 16;
 /// Below this signal, noise and offsets would swamp any ratio.
 pub(crate) const FAINT_MV: f32 = 10.0;
+pub(crate) const NO_COLOUR: &str = "does not apply to a monochrome sensor";
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {

@@ -1,13 +1,14 @@
 //! What a raw file says of itself.
 
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 use ccdcam_sensors::{FieldInfo, FilterResponse, Layout, Mode, Sensor};
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, Result, invalid};
+use crate::error::{Error, MAX_SIDE, Result, invalid};
+use crate::orientation::Orientation;
 
-pub(crate) const VERSION: u64 = 1;
+const VERSION: u64 = 1;
 /// How a description begins, which tells it from other programs' comments.
 const OPENING: &str = r#"{"ccdcam_raw":"#;
 pub(crate) const SOFTWARE: &str = concat!("ccdcam ", env!("CARGO_PKG_VERSION"));
@@ -24,6 +25,9 @@ pub struct Camera {
     pub saturation_mv: f32,
     /// The red and blue gains that the video had.
     pub white_balance: Option<[f32; 2]>,
+    /// How the video was mirrored and turned. The samples never are.
+    #[serde(default, skip_serializing_if = "Orientation::is_upright")]
+    pub orientation: Orientation,
 }
 
 impl Camera {
@@ -36,6 +40,7 @@ impl Camera {
             response: sensor.colour.response.clone(),
             saturation_mv: sensor.saturation_mv(),
             white_balance: None,
+            orientation: Orientation::default(),
         }
     }
 }
@@ -54,7 +59,7 @@ pub struct Description {
 
 impl Description {
     pub(crate) fn new(camera: Camera, fields: Vec<FieldInfo>, started: SystemTime) -> Result<Self> {
-        Self { version: VERSION, camera, fields, started }.checked()
+        Self { version: VERSION, camera, fields, started: started.max(SystemTime::UNIX_EPOCH) }.checked()
     }
 
     /// `None` for text that some other program wrote.
@@ -63,7 +68,7 @@ impl Description {
         // A later version may have any shape, so its number is read before the rest.
         let number = rest.split(',').next().and_then(|number| number.parse().ok());
         if let Some(found) = number.filter(|&found| found > VERSION) {
-            return Err(Error::Version { found });
+            return Err(Error::Version { found, newest: VERSION });
         }
         match serde_json::from_str::<Self>(text) {
             Ok(description) => description.checked().map(Some),
@@ -75,7 +80,7 @@ impl Description {
         let layout = &self.camera.layout;
         let sizes =
             [layout.width, layout.height, layout.dummy_columns, layout.black_columns, layout.black_lines];
-        if sizes.iter().any(|&size| size as u64 > crate::reader::MAX_SIDE)
+        if sizes.iter().any(|&size| size as u64 > MAX_SIDE)
             || layout.width.min(layout.height) == 0
             || !(0.1..=10.0).contains(&layout.pixel_aspect)
         {
@@ -101,19 +106,9 @@ impl Description {
         });
         Ok(escaped.collect())
     }
-
-    pub(crate) fn exposure(&self) -> Duration {
-        self.fields[0].exposure
-    }
-
-    /// As `2026-01-31T23:59:59.999`, in UTC.
-    pub(crate) fn start_date(&self) -> String {
-        let date = humantime::format_rfc3339_millis(self.started.max(SystemTime::UNIX_EPOCH)).to_string();
-        date.trim_end_matches('Z').to_owned()
-    }
 }
 
-/// A name from a user's sensor file, fit for a FITS card or a TIFF tag.
+/// Text from outside, made short and plain enough for a FITS card, a TIFF tag or a message.
 pub(crate) fn ascii(name: &str) -> String {
     name.chars().take(32).map(|c| if matches!(c, ' '..='~') { c } else { '?' }).collect()
 }

@@ -2,18 +2,18 @@
 
 use std::collections::BTreeMap;
 
-use ccdcam_sensors::{ADC_MAX, ADC_SPAN_MV, Filter, Layout, Scan};
+use ccdcam_sensors::{ADC_MAX, Filter, MosaicKind, SRGB_TO_XYZ, Scan};
+use tiff::tags::Tag;
 
-use crate::description::ascii;
-use crate::error::{Result, invalid};
-use crate::ifd::Tags;
+use crate::description::{Camera, Description, ascii};
+use crate::error::{Result, checked_size, invalid};
+use crate::ifd::{Directory, Tags};
+use crate::levels::Levels;
 use crate::plane::picture_rows;
-use crate::{Camera, Description, Plane, tiff};
+use crate::stored::{Header, Packed, Packing, Pictures, Samples, Source};
 
-const NEW_SUBFILE_TYPE: u16 = 254;
 const CFA_REPEAT_PATTERN_DIM: u16 = 33421;
 const CFA_PATTERN: u16 = 33422;
-const EXPOSURE_TIME: u16 = 33434;
 const DNG_VERSION: u16 = 50706;
 const DNG_BACKWARD_VERSION: u16 = 50707;
 const UNIQUE_CAMERA_MODEL: u16 = 50708;
@@ -25,51 +25,82 @@ const COLOR_MATRIX_1: u16 = 50721;
 const AS_SHOT_NEUTRAL: u16 = 50728;
 const CALIBRATION_ILLUMINANT_1: u16 = 50778;
 const ACTIVE_AREA: u16 = 50829;
+const MASKED_AREAS: u16 = 50830;
 
 const COLOUR_FILTER_ARRAY: u16 = 32803;
+const LINEAR_RAW: u16 = 34892;
 const MAGENTA: u8 = 4;
 const ILLUMINANT_D65: u16 = 21;
-/// IEC 61966-2-1.
-const SRGB_TO_XYZ: [[f32; 3]; 3] =
-    [[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]];
 
-pub(crate) fn tags(plane: &Plane, description: &Description) -> Result<Tags> {
-    let layout = &description.camera.layout;
-    let (columns, rows) = (layout.active_columns(), picture_rows(layout));
-    let mut tags = tiff::tags(plane, description)?;
-    tags.longs(NEW_SUBFILE_TYPE, &[0]);
-    tags.shorts(tiff::PHOTOMETRIC_INTERPRETATION, &[COLOUR_FILTER_ARRAY]);
-    tags.rationals(EXPOSURE_TIME, &[description.exposure().as_secs_f32()]);
-    tags.bytes(DNG_VERSION, &[1, 4, 0, 0]);
-    tags.bytes(DNG_BACKWARD_VERSION, &[1, 1, 0, 0]);
-    tags.text(UNIQUE_CAMERA_MODEL, &format!("ccdcam {}", ascii(&description.camera.sensor)));
-    let black = black_level(plane, layout);
-    // A converter tints highlights unless it knows that the sensor clips below the ADC's top.
-    let full_well = description.camera.saturation_mv * description.fields[0].gain.max(1.0) / ADC_SPAN_MV;
-    tags.rationals(BLACK_LEVEL, &[black]);
-    tags.shorts(WHITE_LEVEL, &[((black + full_well * f32::from(ADC_MAX)) as u16).min(ADC_MAX)]);
-    tags.rationals(DEFAULT_SCALE, &[layout.pixel_aspect.max(1.0), layout.pixel_aspect.recip().max(1.0)]);
-    tags.longs(
-        ACTIVE_AREA,
-        &[rows.start, columns.start, rows.end - usize::from(layout.dim_last_line), columns.end],
-    );
-    colour(&mut tags, &description.camera)?;
-    Ok(tags)
+/// The one picture of a DNG that we wrote.
+struct Dng {
+    source: Source,
+    header: Option<Header>,
+    packed: Packed,
 }
 
-/// The median of the optical black, which hot pixels cannot move.
-fn black_level(plane: &Plane, layout: &Layout) -> f32 {
-    let rows = plane.samples.chunks(plane.width);
-    let mut black: Vec<u16> = rows.flat_map(|row| &row[layout.active_columns().end..]).copied().collect();
-    black.sort_unstable();
-    black.get(black.len() / 2).map_or(0.0, |&level| level.into())
+/// Tells a DNG from other TIFF files.
+pub(crate) fn recognises(source: &mut Source) -> bool {
+    Directory::first(source).and_then(|mut page| page.integer(DNG_VERSION, 0)).is_ok_and(|major| major > 0)
+}
+
+pub(crate) fn open(mut source: Source) -> Result<Box<dyn Pictures>> {
+    let mut page = Directory::first(&mut source)?;
+    let description = Description::parse(&page.text(Tag::ImageDescription.to_u16())?)?;
+    let big_endian = page.big_endian;
+    let mut integer = |tag: Tag| page.integer(tag.to_u16(), 0);
+    if description.is_none() || (integer(Tag::BitsPerSample)?, integer(Tag::Compression)?) != (16, 1) {
+        return invalid(
+            "it is a DNG that another program wrote\n  take its samples out with LibRaw's `unprocessed_raw`",
+        );
+    }
+    let size = checked_size(integer(Tag::ImageWidth)?, integer(Tag::ImageLength)?)?;
+    let (offset, packing) = (integer(Tag::StripOffsets)?, Packing::Words { big_endian });
+    let packed = Packed { offset, samples: size.0 * size.1, packing };
+    Ok(Box::new(Dng { source, header: Some(Header::new(size, description, Some(ADC_MAX.into()))), packed }))
+}
+
+impl Pictures for Dng {
+    fn advance(&mut self) -> Result<Option<Header>> {
+        self.packed.checked_end(&self.source)?;
+        Ok(self.header.take())
+    }
+
+    fn samples(&mut self, spare: Vec<u16>) -> Result<Samples> {
+        self.packed.read(&mut self.source, spare).map(Samples::Words)
+    }
+}
+
+/// Makes a DNG of a greyscale TIFF page's `tags`.
+pub(crate) fn add_tags(tags: &mut Tags, camera: &Camera, levels: Levels) -> Result<()> {
+    let layout = &camera.layout;
+    let (columns, rows) = (layout.active_columns(), picture_rows(layout));
+    tags.longs(Tag::NewSubfileType.to_u16(), &[0]);
+    tags.bytes(DNG_VERSION, &[1, 4, 0, 0]);
+    tags.bytes(DNG_BACKWARD_VERSION, &[1, 1, 0, 0]);
+    tags.text(UNIQUE_CAMERA_MODEL, &format!("ccdcam {}", ascii(&camera.sensor)));
+    tags.shorts(BLACK_LEVEL, &[levels.black]);
+    // A converter tints highlights unless it knows that the sensor clips below the ADC's top.
+    tags.shorts(WHITE_LEVEL, &[levels.saturation]);
+    tags.rationals(DEFAULT_SCALE, &[layout.pixel_aspect.max(1.0), layout.pixel_aspect.recip().max(1.0)]);
+    let bottom = rows.end - usize::from(layout.dim_last_line);
+    tags.longs(ACTIVE_AREA, &[rows.start, columns.start, bottom, columns.end]);
+    if layout.black_columns > 0 {
+        tags.longs(MASKED_AREAS, &[rows.start, columns.end, bottom, layout.stride()]);
+    }
+    if layout.mosaic.is_monochrome() {
+        tags.shorts(Tag::PhotometricInterpretation.to_u16(), &[LINEAR_RAW]);
+        return Ok(());
+    }
+    tags.shorts(Tag::PhotometricInterpretation.to_u16(), &[COLOUR_FILTER_ARRAY]);
+    colour(tags, camera)
 }
 
 /// Two mixed rows give four kinds of sum, which serve as the four colours of a mosaic of their own.
 fn colour(tags: &mut Tags, camera: &Camera) -> Result<()> {
     let layout = &camera.layout;
     let rows_mixed = if layout.scan == Scan::Mixed { 2 } else { 1 };
-    let pattern_rows = if layout.mosaic.is_bayer() { 2 } else { 4 };
+    let pattern_rows = if layout.mosaic.kind() == MosaicKind::Bayer { 2 } else { 4 };
     let mut planes = BTreeMap::new();
     let mut pattern = Vec::new();
     for site in 0..2 * pattern_rows {
@@ -106,7 +137,7 @@ fn colour(tags: &mut Tags, camera: &Camera) -> Result<()> {
 
 /// TIFF/EP's number for a filter. A sum has none, so it takes the nearest; the matrix has the truth.
 fn colour_code(filters: &[Filter]) -> u8 {
-    use Filter::{Blue, Cyan, Green, Magenta, Red, Yellow};
+    use Filter::{Blue, Clear, Cyan, Green, Magenta, Red, Yellow};
     let nearest = match *filters {
         [Cyan, Green] | [Green, Cyan] => Green,
         [Cyan, Magenta] | [Magenta, Cyan] => Cyan,
@@ -121,5 +152,6 @@ fn colour_code(filters: &[Filter]) -> u8 {
         Cyan => 3,
         Magenta => MAGENTA,
         Yellow => 5,
+        Clear => 6,
     }
 }

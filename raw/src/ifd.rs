@@ -1,17 +1,19 @@
-//! TIFF's image file directories, which DNG shares. The `tiff` crate cannot open a mosaic image.
+//! TIFF's image file directories, which DNG and Exif share. The `tiff` crate cannot open a mosaic image.
 
 use std::collections::BTreeMap;
-use std::io::{Read, Seek, SeekFrom};
+use std::fs::File;
+use std::io::{BufReader, Read, Seek, SeekFrom};
 
-use crate::error::{Result, invalid};
-use crate::reader::Source;
+use crate::error::Result;
 
 const BYTE: u16 = 1;
 const ASCII: u16 = 2;
 const SHORT: u16 = 3;
 const LONG: u16 = 4;
 const RATIONAL: u16 = 5;
+const UNDEFINED: u16 = 7;
 const SIGNED_RATIONAL: u16 = 10;
+const EXIF_DIRECTORY: u16 = 34665;
 /// More than any tag that we read needs.
 const MAX_VALUE_BYTES: u64 = 1 << 16;
 
@@ -22,6 +24,10 @@ pub(crate) struct Tags(BTreeMap<u16, (u16, usize, Vec<u8>)>);
 impl Tags {
     pub(crate) fn bytes(&mut self, tag: u16, values: &[u8]) {
         self.0.insert(tag, (BYTE, values.len(), values.to_vec()));
+    }
+
+    pub(crate) fn opaque(&mut self, tag: u16, values: &[u8]) {
+        self.0.insert(tag, (UNDEFINED, values.len(), values.to_vec()));
     }
 
     pub(crate) fn text(&mut self, tag: u16, text: &str) {
@@ -49,7 +55,8 @@ impl Tags {
 
     fn fractions(&mut self, tag: u16, kind: u16, values: &[f32]) {
         let fraction = |&value: &f32| {
-            let denominator = if value.abs() < 2000.0 { 1_000_000 } else { 100 };
+            // Seven digits, which is all that a float has.
+            let denominator = 10_i32.pow((6.0 - value.abs().log10().floor()).clamp(0.0, 9.0) as u32);
             [(f64::from(value) * f64::from(denominator)).round() as i32, denominator]
         };
         self.0.insert(
@@ -58,8 +65,17 @@ impl Tags {
         );
     }
 
-    /// The directory as it is to lie at `position`, and where in it the link to the next one is.
-    pub(crate) fn encode(&self, position: u64) -> (Vec<u8>, u64) {
+    /// The directory as it is to lie at `position`, with its `exif` directory behind it, and where in it
+    /// the link to the next page is.
+    pub(crate) fn encode_with(mut self, exif: &Self, position: u64) -> (Vec<u8>, u64) {
+        self.longs(EXIF_DIRECTORY, &[0]);
+        let behind = position + self.encode(position).0.len() as u64;
+        self.longs(EXIF_DIRECTORY, &[behind as usize]);
+        let (own, link) = self.encode(position);
+        ([own, exif.encode(behind).0].concat(), link)
+    }
+
+    fn encode(&self, position: u64) -> (Vec<u8>, u64) {
         let link = 2 + 12 * self.0.len();
         let mut table = (self.0.len() as u16).to_le_bytes().to_vec();
         let mut overflow = Vec::new();
@@ -80,28 +96,19 @@ impl Tags {
 
 /// A directory of either byte order being read.
 pub(crate) struct Directory<'a> {
-    source: &'a mut Source,
+    source: &'a mut BufReader<File>,
     pub(crate) big_endian: bool,
     entries: Vec<u8>,
-    /// Where the next directory is, or 0.
-    pub(crate) next: u64,
 }
 
 impl<'a> Directory<'a> {
-    /// The directory at the source's position, or the file's first from its start.
-    pub(crate) fn read(source: &'a mut Source) -> Result<Self> {
-        let position = source.stream_position()?;
-        let mut directory = Self { source, big_endian: false, entries: Vec::new(), next: 0 };
+    pub(crate) fn first(source: &'a mut BufReader<File>) -> Result<Self> {
+        let mut directory = Self { source, big_endian: false, entries: Vec::new() };
         let header = directory.bytes_at(0, 8)?;
         directory.big_endian = header[0] == b'M';
-        let position = if position == 0 { directory.decode(&header[4..]) } else { position };
+        let position = directory.decode(&header[4..]);
         let count = directory.bytes_at(position, 2)?;
-        let length = 12 * directory.decode(&count);
-        directory.entries = directory.bytes_at(position + 2, length + 4)?;
-        directory.next = directory.decode(&directory.entries[length as usize..]);
-        if (1..=position).contains(&directory.next) {
-            return invalid("its pages are linked backwards or in a loop\n  rewrite it with `tiffcp`");
-        }
+        directory.entries = directory.bytes_at(position + 2, 12 * directory.decode(&count))?;
         Ok(directory)
     }
 

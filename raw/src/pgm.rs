@@ -1,51 +1,76 @@
 //! Netpbm's greyscale format, binary (P5) and plain (P2). A clip is one picture after another.
 
-use std::io::{BufRead, Read, Seek, Write};
+use std::io::{BufRead, Read, Seek, SeekFrom};
 
 use ccdcam_sensors::ADC_MAX;
 
-use crate::error::{Error, Result, invalid};
-use crate::reader::{Image, Source, checked_size};
-use crate::samples::Encoding;
-use crate::{Description, Plane};
+use crate::description::Description;
+use crate::error::{Error, Result, checked_size, invalid};
+use crate::plane::Plane;
+use crate::stored::{Header, Packed, Packing, Pictures, Samples, Source};
 
 /// Room for any description, but not for a whole file without a line end.
 const MAX_COMMENT: usize = 1 << 16;
 
-pub(crate) fn parse(source: &mut Source) -> Result<Option<Image>> {
-    let mut tokens = Tokens { source, description: None };
-    if tokens.skip_blanks()?.is_none() {
-        return Ok(None);
-    }
-    let mut magic = [0; 2];
-    let plain = match tokens.source.read_exact(&mut magic).map(|()| &magic) {
-        Ok(b"P2") => true,
-        Ok(b"P5") => false,
-        _ => return invalid("it has more data than its header states\n  check the header's size and maxval"),
-    };
-    let crlf = tokens.source.fill_buf()?.starts_with(b"\r\n");
-    let (width, height) = checked_size(tokens.number("width")?, tokens.number("height")?)?;
-    let white = match tokens.number("maxval")? {
-        white @ 1..=0xffff => white as u16,
-        white => return invalid(format!("its maxval is {white}, but must be 1 to 65535")),
-    };
-    tokens.end_header(crlf)?;
-    let description = tokens.description;
-    let offset = source.stream_position()?;
-    let (encoding, next) = match (plain, white) {
-        (true, _) => {
-            (0..width * height).try_for_each(|_| text_sample(source, white).map(drop))?;
-            (Encoding::Text { white }, source.stream_position()?)
-        }
-        (false, ..=255) => (Encoding::Bytes { white }, offset + (width * height) as u64),
-        (false, _) => (Encoding::Words { white, big_endian: true }, offset + (2 * width * height) as u64),
-    };
-    Ok(Some(Image { width, height, count: 1, encoding, description, offset, next: Some(next) }))
+struct Pgm {
+    source: Source,
+    /// Where the next header may be.
+    next: u64,
+    binary: Option<Packed>,
+    /// A plain picture has to be read to find its end.
+    plain: Vec<u16>,
 }
 
-pub(crate) fn text_sample(source: &mut Source, white: u16) -> Result<u16> {
-    let value = Tokens { source, description: None }.number("next sample")?;
-    u16::try_from(value).ok().filter(|&value| value <= white).ok_or(Error::AboveWhite { value, white })
+pub(crate) fn open(source: Source) -> Result<Box<dyn Pictures>> {
+    Ok(Box::new(Pgm { source, next: 0, binary: None, plain: Vec::new() }))
+}
+
+impl Pictures for Pgm {
+    fn advance(&mut self) -> Result<Option<Header>> {
+        self.source.seek(SeekFrom::Start(self.next))?;
+        let mut tokens = Tokens { source: &mut self.source, description: None };
+        if tokens.skip_blanks()?.is_none() {
+            return Ok(None);
+        }
+        let mut magic = [0; 2];
+        let plain = match tokens.source.read_exact(&mut magic).map(|()| &magic) {
+            Ok(b"P2") => true,
+            Ok(b"P5") => false,
+            _ => {
+                return invalid(
+                    "it has more data than its header states\n  check the header's size and maxval",
+                );
+            }
+        };
+        let crlf = tokens.source.fill_buf()?.starts_with(b"\r\n");
+        let size = checked_size(tokens.number("width")?, tokens.number("height")?)?;
+        let white = match tokens.number("maxval")? {
+            white @ 1..=0xffff => white as u16,
+            white => return invalid(format!("its maxval is {white}, but must be 1 to 65535")),
+        };
+        tokens.end_header(crlf)?;
+        let header = Header::new(size, tokens.description.take(), Some(white.into()));
+        if plain {
+            let sample = |_| {
+                let value = tokens.number("next sample")?;
+                u16::try_from(value).or(Err(Error::AboveWhite { value, white }))
+            };
+            self.plain = (0..size.0 * size.1).map(sample).collect::<Result<_>>()?;
+            (self.binary, self.next) = (None, self.source.stream_position()?);
+        } else {
+            let packing = if white <= 255 { Packing::Bytes } else { Packing::Words { big_endian: true } };
+            let packed = Packed { offset: self.source.stream_position()?, samples: size.0 * size.1, packing };
+            (self.binary, self.next) = (Some(packed), packed.checked_end(&self.source)?);
+        }
+        Ok(Some(header))
+    }
+
+    fn samples(&mut self, spare: Vec<u16>) -> Result<Samples> {
+        Ok(Samples::Words(match self.binary {
+            Some(packed) => packed.read(&mut self.source, spare)?,
+            None => std::mem::take(&mut self.plain),
+        }))
+    }
 }
 
 /// Numbers between blanks and comments.
@@ -80,7 +105,9 @@ impl Tokens<'_> {
             text.push(byte);
             self.source.consume(1);
         }
-        if let Some(description) = Description::parse(String::from_utf8_lossy(&text[1..]).trim())? {
+        let is_whole = self.peek()?.is_some();
+        if is_whole && let Some(description) = Description::parse(String::from_utf8_lossy(&text[1..]).trim())?
+        {
             self.description = Some(description);
         }
         Ok(())
@@ -116,8 +143,7 @@ impl Tokens<'_> {
     }
 }
 
-pub(crate) fn write(out: &mut impl Write, plane: &Plane, description: &Description) -> Result<()> {
-    write!(out, "P5\n# {}\n{} {}\n{ADC_MAX}\n", description.to_json()?, plane.width, plane.height)?;
-    let bytes: Vec<u8> = plane.samples.iter().flat_map(|sample| sample.to_be_bytes()).collect();
-    Ok(out.write_all(&bytes)?)
+pub(crate) fn encode(plane: &Plane, description: &Description) -> Result<Vec<u8>> {
+    let header = format!("P5\n# {}\n{} {}\n{ADC_MAX}\n", description.to_json()?, plane.width, plane.height);
+    Ok(header.bytes().chain(plane.samples.iter().flat_map(|sample| sample.to_be_bytes())).collect())
 }

@@ -1,75 +1,77 @@
 //! From a picture in a file back to the fields that the sensor gave.
 
-use ccdcam_sensors::{ADC_SPAN_MV, Field, FieldInfo, Layout, Mode, Parity, Scan, Sensor};
+use ccdcam_sensors::{Field, FieldInfo, Mosaic, Parity, Sensor};
 
+use crate::description::{Camera, ascii};
 use crate::error::{Result, invalid};
-use crate::plane::woven_size;
-use crate::{Camera, Plane};
+use crate::filters;
+use crate::plane::{Plane, picture_rows};
+use crate::stored::{Area, Filters, Header};
+
+/// What the user says of a file. It goes before what the file says.
+#[derive(Clone, Copy, Default)]
+pub struct Hints<'a> {
+    pub sensor: Option<&'a Sensor>,
+    pub mode: Option<&'a str>,
+    /// From the top left of the picture on.
+    pub mosaic: Option<Mosaic>,
+}
 
 /// What took a file's pictures, and where in them its woven lines lie.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Placement {
     pub camera: Camera,
-    left: usize,
-    top: usize,
+    /// The picture has the size of one of a sensor's modes.
+    pub is_mode: bool,
+    pub(crate) left: usize,
+    pub(crate) top: usize,
+    /// The file's mosaic, if the layout's only stands in for it.
+    pub(crate) rearranged: Option<Mosaic>,
 }
 
 impl Placement {
     /// For our own files, which the readout fills.
     pub fn whole(camera: Camera) -> Self {
-        Self { camera, left: 0, top: 0 }
+        Self { camera, is_mode: true, left: 0, top: 0, rearranged: None }
     }
 
-    /// For other programs' files: `mode`, or else the sensor's first mode, that gives pictures of `size`.
-    pub fn find(sensor: &Sensor, mode: Option<&Mode>, size: (usize, usize)) -> Result<Self> {
-        let mut known = Vec::new();
-        for mode in mode.map_or(&sensor.modes[..], std::slice::from_ref) {
-            let shapes = Self::shapes(sensor, mode);
-            let sizes: Vec<_> =
-                shapes.iter().map(|((width, height), _)| format!("{width}x{height}")).collect();
-            if let Some((_, placement)) = shapes.into_iter().find(|(shape, _)| *shape == size) {
-                return Ok(placement);
+    pub(crate) fn picture(&self) -> Area {
+        let layout = &self.camera.layout;
+        let (columns, rows) = (layout.active_columns(), picture_rows(layout));
+        Area {
+            columns: self.left + columns.start..self.left + columns.end,
+            rows: self.top + rows.start..self.top + rows.end,
+        }
+    }
+
+    /// The mosaic that the user or the header names, from the picture's corner on.
+    pub(crate) fn named_mosaic(&self, header: &Header, hints: &Hints) -> Option<Mosaic> {
+        let (Area { columns, rows }, (x, y)) = (self.picture(), header.mosaic_offset);
+        match header.filters {
+            Filters::Named(mosaic) => {
+                hints.mosaic.or(Some(mosaic.shifted(columns.start + x, rows.start + y)))
             }
-            known.push(format!("{} in mode {}", sizes.join(" or "), mode.name));
+            _ => hints.mosaic,
         }
-        invalid(format!(
-            "it is {}x{}, but {} gives {}\n  name the right --sensor, or describe yours in a sensor file",
-            size.0,
-            size.1,
-            sensor.model,
-            known.join("; ")
-        ))
     }
 
-    /// The picture alone, the board's readout, and the datasheet's total pixels.
-    fn shapes(sensor: &Sensor, mode: &Mode) -> Vec<((usize, usize), Self)> {
-        // The gain is unknown, so the file's own full scale is white.
-        let camera = Camera { saturation_mv: ADC_SPAN_MV, ..Camera::new(sensor, mode) };
-        let with = |layout| Camera { layout, ..camera.clone() };
-        let bare = Layout {
-            dummy_columns: 0,
-            black_columns: 0,
-            black_lines: 0,
-            dim_last_line: false,
-            ..camera.layout
-        };
-        let mut shapes = vec![
-            ((bare.width, bare.height), Self::whole(with(bare.clone()))),
-            (woven_size(&camera.layout), Self::whole(camera.clone())),
-        ];
-        let array = &sensor.array;
-        if mode.window == array.effective && mode.scan != Scan::Monitoring {
-            let black_lines = camera.layout.black_lines.min(array.black_rows.front / mode.scan.fields());
-            let top = array.black_rows.front - black_lines * mode.scan.fields();
-            let camera = with(Layout { black_columns: array.black_columns.rear, black_lines, ..bare });
-            shapes.push((array.total().into(), Self { camera, left: array.black_columns.front, top }));
+    pub(crate) fn set_mosaic(&mut self, mosaic: Mosaic) -> Result<()> {
+        let Camera { layout, sensor, .. } = &mut self.camera;
+        if mosaic.kind() != layout.mosaic.kind() {
+            let (named, own) = (mosaic.kind(), layout.mosaic.kind());
+            return invalid(format!(
+                "its mosaic is given as {named}, but that of {} is {own}",
+                ascii(sensor)
+            ));
         }
-        shapes
+        layout.mosaic = mosaic;
+        Ok(())
     }
 
     /// Fills `field` with one readout of `plane`, which is picture `picture` of the file that this
     /// placement is for. `index` counts the picture's fields in the order that they were read.
-    pub fn copy_field(&self, plane: &Plane, picture: usize, index: usize, field: &mut Field) {
+    /// A plane that is one readout and no more gives up its samples, which saves copying them.
+    pub fn take_field(&self, plane: &mut Plane, picture: usize, index: usize, field: &mut Field) {
         let layout = &self.camera.layout;
         field.info = match &plane.description {
             Some(description) => description.fields[index],
@@ -80,6 +82,10 @@ impl Placement {
                 ..FieldInfo::default()
             },
         };
+        if (plane.width, plane.height) == (layout.stride(), layout.lines()) && self.rearranged.is_none() {
+            return std::mem::swap(&mut plane.samples, &mut field.samples);
+        }
+        let Area { columns, rows } = self.picture();
         field.samples.clear();
         for line in 0..layout.lines() {
             let row = self.top + layout.picture_line(field.info.parity, line);
@@ -88,6 +94,15 @@ impl Placement {
             field
                 .samples
                 .extend_from_slice(&plane.samples[row * plane.width + self.left..][..layout.stride()]);
+            if let Some(stored) = self.rearranged.filter(|_| rows.contains(&row)) {
+                let samples = &mut field.samples[line * layout.stride()..][layout.active_columns()];
+                for (x, sample) in samples.iter_mut().enumerate() {
+                    let (filter, column) = (layout.mosaic.at(x, row - rows.start), columns.start + x);
+                    if filter != stored.at(column, row) {
+                        *sample = filters::interpolate(plane, stored, filter, (column, row));
+                    }
+                }
+            }
         }
     }
 }

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use ccdcam_sensors::{Field, Layout};
 
-use crate::Description;
+use crate::description::Description;
+use crate::exif::Exif;
 
 /// 12-bit samples, top row first.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -14,11 +15,17 @@ pub struct Plane {
     pub samples: Vec<u16>,
     /// `None` in other programs' files.
     pub description: Option<Description>,
+    pub exif: Exif,
 }
 
 /// Width and height of a readout with its fields woven.
 pub(crate) fn woven_size(layout: &Layout) -> (usize, usize) {
     (layout.stride(), layout.lines() * layout.scan.fields())
+}
+
+/// The same picture without the dummy and shielded samples around it.
+pub(crate) fn bare(layout: &Layout) -> Layout {
+    Layout { dummy_columns: 0, black_columns: 0, black_lines: 0, ..layout.clone() }
 }
 
 /// The rows of a woven readout that hold the picture.
@@ -38,6 +45,6 @@ impl Plane {
                     .copy_from_slice(source);
             }
         }
-        Self { width, height, samples, description: None }
+        Self { width, height, samples, ..Self::default() }
     }
 }

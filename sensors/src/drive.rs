@@ -9,6 +9,7 @@ use crate::{Scan, text};
 #[serde(deny_unknown_fields)]
 pub struct Drive {
     /// The sensor's pins on the vertical driver's outputs V1 to V4. Only V1 and V3 can pulse.
+    #[serde(deserialize_with = "text::exactly")]
     pub outputs: [String; 4],
     /// The pins that are up between lines.
     pub idle: String,
@@ -75,6 +76,24 @@ impl Drive {
             Err(format!("it needs the edges of {} fields, but has {}", scan.fields(), fields.len()))
         };
         steps.map_err(|fault| format!("drive.readouts.{key}: {fault}"))
+    }
+
+    /// The file's interlaced readouts, or else its mixed ones with only one pin pulsed in each field.
+    /// The picture's first row is at `first_place` in the vertical register, whose odd places lie beside V1.
+    pub(crate) fn unmixed_readouts(&self, first_place: usize) -> Result<Vec<Vec<Step>>, String> {
+        if !self.readouts.interlaced.is_empty() {
+            return self.readouts(Scan::Interlaced);
+        }
+        let mut fields = self.readouts(Scan::Mixed)?;
+        for (place, steps) in (first_place..).zip(&mut fields) {
+            for step in steps.iter_mut().filter(|step| step.pulsed != 0) {
+                step.pulsed &= if place % 2 == 1 { 0b0001 } else { 0b0100 };
+                if step.pulsed == 0 {
+                    return Err("drive.readouts.mixed must pulse both V1 and V3".to_owned());
+                }
+            }
+        }
+        Ok(fields)
     }
 
     /// Follows `edges` from the idle levels, which they must come back to.

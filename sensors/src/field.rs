@@ -1,7 +1,7 @@
 //! Raw samples as every other crate sees them.
 
 use std::ops::Range;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
@@ -62,6 +62,33 @@ pub enum Parity {
     #[default]
     A,
     B,
+}
+
+/// Frame readout: a two-field mode's rows are read unmixed, the even ones and then the odd ones.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum FrameReadout {
+    /// As the mode has it.
+    #[default]
+    Off,
+    /// Each field has an exposure of its own.
+    TwoExposures,
+    /// Both fields share an exposure. Field B's goes on while field A is read.
+    OneExposure,
+}
+
+impl FrameReadout {
+    pub fn is_off(&self) -> bool {
+        *self == Self::Off
+    }
+
+    /// Whether this reads a mode with `scan` otherwise than the mode itself does.
+    pub fn changes(self, scan: Scan) -> bool {
+        matches!(
+            (self, scan),
+            (Self::TwoExposures, Scan::Mixed) | (Self::OneExposure, Scan::Mixed | Scan::Interlaced)
+        )
+    }
 }
 
 /// The shape of a field's samples.
@@ -146,6 +173,19 @@ pub struct FieldInfo {
     pub lossless: bool,
     /// Lines that were lost on the link and filled in from their neighbours.
     pub concealed_lines: usize,
+    /// How the rows were read, if not as the mode has it.
+    #[serde(default, skip_serializing_if = "FrameReadout::is_off")]
+    pub frame_readout: FrameReadout,
+    /// The host's clock at the readout pulse, however long the samples then took to arrive.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub read_at: Option<SystemTime>,
+}
+
+impl FieldInfo {
+    /// The host's clock when the exposure began.
+    pub fn started(&self) -> Option<SystemTime> {
+        self.read_at?.checked_sub(self.exposure)
+    }
 }
 
 /// One readout: [`Layout::lines`] lines of [`Layout::stride`] 12-bit samples.

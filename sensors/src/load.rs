@@ -1,35 +1,16 @@
 //! Finding a sensor by model or file.
 
-use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::LazyLock;
 
 use serde::Deserialize;
 
 use crate::text::{self, TextError};
 use crate::validate::Broken;
-use crate::{Sensor, VoltWindow};
+use crate::{Sensor, SensorError};
 
 const VERSION: u32 = 1;
 const MODELS: &[&str] = include!(concat!(env!("OUT_DIR"), "/models.rs"));
-
-#[derive(Debug, thiserror::Error)]
-pub enum SensorError {
-    #[error("{0}")]
-    Unknown(String),
-    #[error("cannot read the sensor file {}: {reason}", path.display())]
-    Read { path: PathBuf, reason: io::Error },
-    #[error(transparent)]
-    Text(#[from] TextError),
-    #[error(
-        "{model} needs a {rail} of {} to {} V, but this board's is {volts} V\n  \
-         rebuild the board for {} V, then change board.rails in the configuration",
-        window.min, window.max, window.typ
-    )]
-    Rail { model: String, rail: &'static str, window: VoltWindow, volts: f64 },
-    #[error("{0} makes its own bias, so it has no code to decode")]
-    NoBiasCode(String),
-}
 
 impl Sensor {
     /// The sensors that are built in, by model.
@@ -66,6 +47,7 @@ impl Sensor {
     pub fn parse(origin: &str, text: &str) -> Result<Sensor, SensorError> {
         #[derive(Deserialize)]
         struct Versioned {
+            #[serde(alias = "Version", alias = "VERSION")]
             version: u32,
         }
         let fault =

@@ -5,7 +5,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::text;
+use crate::{SRGB_TO_XYZ, text};
 
 /// One colour filter, named as in Sony's datasheets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -17,16 +17,19 @@ pub enum Filter {
     Cyan,
     Magenta,
     Yellow,
+    /// No filter, as on every photosite of a monochrome sensor.
+    Clear,
 }
 
 impl Filter {
-    const NAMES: [(&str, Self); 6] = [
+    const NAMES: [(&str, Self); 7] = [
         ("R", Self::Red),
         ("G", Self::Green),
         ("B", Self::Blue),
         ("Cy", Self::Cyan),
         ("Mg", Self::Magenta),
         ("Ye", Self::Yellow),
+        ("W", Self::Clear),
     ];
 
     /// The response to linear R, G and B that the datasheets' equations assume.
@@ -38,6 +41,7 @@ impl Filter {
             Self::Cyan => [0.0, 1.0, 1.0],
             Self::Magenta => [1.0, 0.0, 1.0],
             Self::Yellow => [1.0, 1.0, 0.0],
+            Self::Clear => SRGB_TO_XYZ[1],
         }
     }
 }
@@ -65,12 +69,33 @@ impl From<Filter> for String {
 /// Each filter's response to CIE X, Y and Z, on one common scale.
 pub type FilterResponse = BTreeMap<Filter, [f32; 3]>;
 
+/// The families of mosaic, each of which is developed and measured in its own way.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MosaicKind {
+    Monochrome,
+    Bayer,
+    Cmyg,
+}
+
+impl fmt::Display for MosaicKind {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.pad(match self {
+            Self::Monochrome => "mono",
+            Self::Bayer => "Bayer",
+            Self::Cmyg => "CMYG",
+        })
+    }
+}
+
 /// A tile of two columns by four photosite rows. A Bayer tile holds its pattern twice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "Vec<String>", into = "Vec<String>")]
 pub struct Mosaic(pub [[Filter; 2]; 4]);
 
 impl Mosaic {
+    /// No colour filters. It is stored as a list of no rows.
+    pub const MONOCHROME: Self = Self([[Filter::Clear; 2]; 4]);
+
     pub fn at(&self, column: usize, row: usize) -> Filter {
         self.0[row % 4][column % 2]
     }
@@ -80,8 +105,20 @@ impl Mosaic {
         Self(std::array::from_fn(|y| std::array::from_fn(|x| self.at(x + column, y + row))))
     }
 
+    pub fn kind(&self) -> MosaicKind {
+        match self.0.as_flattened() {
+            [Filter::Clear, ..] => MosaicKind::Monochrome,
+            filters if filters.contains(&Filter::Red) => MosaicKind::Bayer,
+            _ => MosaicKind::Cmyg,
+        }
+    }
+
     pub fn is_bayer(&self) -> bool {
-        self.0.as_flattened().contains(&Filter::Red)
+        self.kind() == MosaicKind::Bayer
+    }
+
+    pub fn is_monochrome(&self) -> bool {
+        self.kind() == MosaicKind::Monochrome
     }
 }
 
@@ -95,7 +132,10 @@ impl TryFrom<Vec<String>> for Mosaic {
             Mosaic([[Red, Green], [Green, Blue], [Red, Green], [Green, Blue]]),
             Mosaic([[Cyan, Yellow], [Green, Magenta], [Cyan, Yellow], [Magenta, Green]]),
         ];
-        let names = rows.iter().flat_map(|row| row.split_whitespace());
+        if rows.is_empty() {
+            return Ok(Self::MONOCHROME);
+        }
+        let names = rows.iter().flat_map(|row| row.split([' ', '\t', ',']).filter(|name| !name.is_empty()));
         let filters: Vec<Filter> = names.map(|name| name.to_owned().try_into()).collect::<Result<_, _>>()?;
         let tile = if filters.len() == 4 { filters.repeat(2) } else { filters };
         PATTERNS
@@ -108,9 +148,19 @@ impl TryFrom<Vec<String>> for Mosaic {
     }
 }
 
+impl fmt::Display for Mosaic {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.pad(&if self.is_monochrome() { "monochrome".into() } else { Vec::from(*self).join(" / ") })
+    }
+}
+
 impl From<Mosaic> for Vec<String> {
     fn from(mosaic: Mosaic) -> Self {
-        let rows = if mosaic.is_bayer() { 2 } else { 4 };
+        let rows = match mosaic.kind() {
+            MosaicKind::Monochrome => 0,
+            MosaicKind::Bayer => 2,
+            MosaicKind::Cmyg => 4,
+        };
         mosaic.0[..rows].iter().map(|[left, right]| format!("{left} {right}")).collect()
     }
 }

@@ -2,8 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Sensor, SensorError};
-
 /// The volts that a board is built for. It cannot measure them, so its owner states them.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -24,29 +22,34 @@ pub struct VoltWindow {
     pub max: f64,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// A window that the sensor file leaves out is `None`, and then no board powers the sensor.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct RailWindows {
-    pub supply: VoltWindow,
-    pub vertical_low: VoltWindow,
-    pub horizontal: VoltWindow,
-    pub reset_gate: VoltWindow,
+    pub supply: Option<VoltWindow>,
+    pub vertical_low: Option<VoltWindow>,
+    pub horizontal: Option<VoltWindow>,
+    pub reset_gate: Option<VoltWindow>,
     /// The vertical driver swings it from the vertical low rail to the supply.
-    pub substrate_pulse: VoltWindow,
+    pub substrate_pulse: Option<VoltWindow>,
 }
 
 impl RailWindows {
-    /// The rails of a board built for this sensor.
+    /// The rails of a board built for this sensor. One that has no window is at 0 V.
     pub fn typical(&self) -> Rails {
+        let volts = |window: Option<VoltWindow>| window.map_or(0.0, |window| window.typ);
         Rails {
-            supply: self.supply.typ,
-            vertical_low: self.vertical_low.typ,
-            horizontal: self.horizontal.typ,
+            supply: volts(self.supply),
+            vertical_low: volts(self.vertical_low),
+            horizontal: volts(self.horizontal),
         }
     }
 
     /// Each window, with its key, its name and what `rails` would put there.
-    pub(crate) fn against(&self, rails: &Rails) -> [(&'static str, &'static str, VoltWindow, f64); 5] {
+    pub(crate) fn against(
+        &self,
+        rails: &Rails,
+    ) -> [(&'static str, &'static str, Option<VoltWindow>, f64); 5] {
         [
             ("supply", "supply rail", self.supply, rails.supply),
             ("vertical_low", "vertical low rail", self.vertical_low, rails.vertical_low),
@@ -66,20 +69,20 @@ impl RailWindows {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct BiasCode {
-    reset_gate: BiasScale,
-    substrate: BiasScale,
+    pub(crate) reset_gate: BiasScale,
+    pub(crate) substrate: BiasScale,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct BiasScale {
-    characters: String,
+pub(crate) struct BiasScale {
+    pub(crate) characters: String,
     first_v: f64,
     step_v: f64,
 }
 
 impl BiasScale {
-    fn volts(&self, character: char) -> Option<f64> {
+    pub(crate) fn volts(&self, character: char) -> Option<f64> {
         let steps = self.characters.chars().position(|c| c.eq_ignore_ascii_case(&character))?;
         Some(self.first_v + self.step_v * steps as f64)
     }
@@ -90,32 +93,4 @@ impl BiasScale {
 pub struct Bias {
     pub reset_gate_v: f64,
     pub substrate_v: f64,
-}
-
-impl Sensor {
-    /// Refuses rails that lie outside this sensor's windows.
-    pub fn check_rails(&self, rails: &Rails) -> Result<(), SensorError> {
-        for (_, rail, window, volts) in self.rails.against(rails) {
-            if !(window.min..=window.max).contains(&volts) {
-                return Err(SensorError::Rail { model: self.model.clone(), rail, window, volts });
-            }
-        }
-        Ok(())
-    }
-
-    pub fn decode_bias(&self, code: &str) -> Result<Bias, SensorError> {
-        let Some(BiasCode { reset_gate, substrate }) = &self.bias_code else {
-            return Err(SensorError::NoBiasCode(self.model.clone()));
-        };
-        let bias = match code.trim().chars().collect::<Vec<_>>()[..] {
-            [first, second] => reset_gate.volts(first).zip(substrate.volts(second)),
-            _ => None,
-        };
-        bias.map(|(reset_gate_v, substrate_v)| Bias { reset_gate_v, substrate_v }).ok_or_else(|| {
-            SensorError::Unknown(format!(
-                "`{code}` is no bias code: it is one of {}, then one of {}",
-                reset_gate.characters, substrate.characters
-            ))
-        })
-    }
 }

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::{BiasCode, Drive, FilterResponse, Mode, Mosaic, RailWindows, SensorError, text};
+use crate::{BiasCode, Drive, Filter, FilterResponse, Mode, Mosaic, RailWindows, SensorError, Straps, text};
 
 /// One sensor, as its datasheet describes it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -18,9 +18,15 @@ pub struct Sensor {
     /// Pin names, from pin 1 on.
     #[serde(default)]
     pub pins: Vec<String>,
+    /// The identity of the carrier that is built for this sensor.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub carrier_straps: Option<Straps>,
     pub array: Array,
+    #[serde(default = "Colour::monochrome", skip_serializing_if = "Colour::is_monochrome")]
     pub colour: Colour,
+    #[serde(default)]
     pub rails: RailWindows,
+    #[serde(default)]
     pub pulses: Pulses,
     pub drive: Drive,
     pub characteristics: BTreeMap<Characteristic, Limit>,
@@ -35,11 +41,13 @@ pub struct Sensor {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Array {
+    #[serde(deserialize_with = "text::exactly")]
     pub effective: [usize; 2],
     pub black_columns: Margins,
     pub black_rows: Margins,
     pub dummy_columns: usize,
     pub dummy_lines: usize,
+    #[serde(deserialize_with = "text::exactly")]
     pub cell_um: [f32; 2],
 }
 
@@ -66,20 +74,64 @@ pub struct Colour {
     pub mosaic: Mosaic,
     #[serde(default)]
     pub fields_swapped: bool,
+    #[serde(deserialize_with = "triples")]
     pub response: FilterResponse,
 }
 
-/// The datasheet's clock switching characteristics.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+fn triples<'de, D: Deserializer<'de>>(deserializer: D) -> Result<FilterResponse, D::Error> {
+    #[derive(Deserialize)]
+    struct Triple(#[serde(deserialize_with = "text::exactly")] [f32; 3]);
+    let rows = BTreeMap::<Filter, Triple>::deserialize(deserializer)?;
+    Ok(rows.into_iter().map(|(filter, Triple(xyz))| (filter, xyz)).collect())
+}
+
+impl Colour {
+    /// What a file with no `[colour]` has: bare photosites, which are taken to respond to luminance.
+    pub fn monochrome() -> Self {
+        let response = [(Filter::Clear, [0.0, 1.0, 0.0])].into();
+        Self { mosaic: Mosaic::MONOCHROME, fields_swapped: false, response }
+    }
+
+    pub fn is_monochrome(&self) -> bool {
+        self.mosaic.is_monochrome()
+    }
+}
+
+/// The datasheet's clock switching characteristics. With any `None`, no board powers the sensor.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Pulses {
-    pub readout_us: PulseWidth,
-    pub substrate_us: PulseWidth,
-    pub horizontal_high_min_ns: f64,
-    pub horizontal_low_min_ns: f64,
-    pub reset_high_min_ns: f64,
+    pub readout_us: Option<PulseWidth>,
+    pub substrate_us: Option<PulseWidth>,
+    pub horizontal_high_min_ns: Option<f64>,
+    pub horizontal_low_min_ns: Option<f64>,
+    pub reset_high_min_ns: Option<f64>,
     #[serde(default)]
     pub reset_low_min_ns: f64,
+}
+
+impl Pulses {
+    /// What a simulated board makes of a pulse that the file gives no width for.
+    const SIMULATED_US: PulseWidth = PulseWidth { min: 2.5, typ: 2.5 };
+
+    pub(crate) fn readout(&self) -> PulseWidth {
+        self.readout_us.unwrap_or(Self::SIMULATED_US)
+    }
+
+    pub(crate) fn substrate(&self) -> PulseWidth {
+        self.substrate_us.unwrap_or(Self::SIMULATED_US)
+    }
+
+    pub(crate) fn missing(&self) -> impl Iterator<Item = &'static str> {
+        let keys = [
+            ("readout_us", self.readout_us.is_none()),
+            ("substrate_us", self.substrate_us.is_none()),
+            ("horizontal_high_min_ns", self.horizontal_high_min_ns.is_none()),
+            ("horizontal_low_min_ns", self.horizontal_low_min_ns.is_none()),
+            ("reset_high_min_ns", self.reset_high_min_ns.is_none()),
+        ];
+        keys.into_iter().filter_map(|(key, is_missing)| is_missing.then_some(key))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -145,8 +197,10 @@ pub struct Conditions {
     #[serde(default)]
     pub smear_in_db: bool,
     /// Columns and rows at each edge that lie outside every zone.
+    #[serde(deserialize_with = "text::exactly")]
     pub border: [usize; 2],
     /// The share of the width and of the height, at each edge, that lies outside zones 0 and I.
+    #[serde(deserialize_with = "text::exactly")]
     pub centre_margin: [f64; 2],
 }
 

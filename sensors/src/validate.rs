@@ -1,6 +1,6 @@
 //! Refusing a sensor file that parses but cannot be right.
 
-use crate::{Characteristic, Scan, Sensor};
+use crate::{Characteristic, Colour, Scan, Sensor};
 
 /// Above any sensor of this family, and low enough to bound every buffer.
 const MAX_SIDE: usize = 2048;
@@ -21,7 +21,9 @@ impl Sensor {
         let is_name = (1..=32).contains(&self.model.len()) && self.model.chars().all(plain);
         require(is_name, "model", "must be 1 to 32 letters, digits, - or _")?;
         self.validate_array()?;
+        let is_complete = self.check_limits_given().is_ok();
         for (key, _, window, typical) in self.rails.against(&self.rails.typical()) {
+            let Some(window) = window else { continue };
             let key = format!("rails.{key}");
             require(
                 window.min <= window.typ && window.typ <= window.max,
@@ -29,8 +31,10 @@ impl Sensor {
                 "must have min <= typ <= max",
             )?;
             let rule = format!("must allow the {typical} V that the typical rails give it");
-            require((window.min..=window.max).contains(&typical), &key, &rule)?;
+            require(!is_complete || (window.min..=window.max).contains(&typical), &key, &rule)?;
         }
+        let is_colour = !self.colour.is_monochrome() || self.colour == Colour::monochrome();
+        require(is_colour, "colour.mosaic", "is empty; for a monochrome sensor, leave out all of [colour]")?;
         for filter in self.colour.mosaic.0.as_flattened() {
             let is_given =
                 self.colour.response.get(filter).is_some_and(|row| row.iter().all(|v| v.is_finite()));

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use ccdcam_sensors::Sensor;
 use ccdcam_sensors::timing::Gates;
-use ccdcam_simulator::ccd::{Ccd, Conditions, FrontEnd, Studio, Traits};
+use ccdcam_simulator::ccd::{Ccd, Conditions, FrontEnd, Lighting, Traits};
 use nix::time::ClockId;
 
 const FIELDS: u32 = 200;
@@ -36,13 +36,13 @@ fn nanoseconds_a_sample(sensor: &Sensor, ccd: &mut Ccd) -> f64 {
 fn main() {
     println!("simulated CCD   start, ms   steady, ns a sample   with hand shake");
     for sensor in Sensor::built_in() {
-        let (studio, start) = (Studio::default(), cpu_time());
+        let (lighting, start) = (Lighting::default(), cpu_time());
         let traits = Traits::typical(sensor);
-        let mut ccd = Ccd::new(sensor, &traits, studio.clone());
+        let mut ccd = Ccd::new(sensor, &traits, lighting.clone());
         let start_ms = (cpu_time() - start).as_millis();
         let steady = nanoseconds_a_sample(sensor, &mut ccd);
-        studio.set(Conditions { shake: 10.0, ..Conditions::default() }).expect("within range");
-        let shaken = nanoseconds_a_sample(sensor, &mut Ccd::new(sensor, &traits, studio));
+        lighting.set(Conditions { shake: 10.0, ..Conditions::default() }).expect("within range");
+        let shaken = nanoseconds_a_sample(sensor, &mut Ccd::new(sensor, &traits, lighting));
         println!("{:<15} {start_ms:>9} {steady:>21.1} {shaken:>17.1}", sensor.model);
     }
 }

@@ -14,6 +14,8 @@ use crate::faults::{Effect, Fault, Faults};
 use crate::logic::Logic;
 use crate::readout::{Readout, Tap};
 
+/// From one transfer to the next, unless the host is a particular Pi.
+const GAP: Duration = Duration::from_micros(100);
 const WATCHDOG: Duration = Duration::from_millis(1800);
 /// How far the gateware keeps the positive rail's fall behind the negative one's.
 const RAIL_LAG: Duration = Duration::from_millis(10);
@@ -26,6 +28,7 @@ const SLICE_BYTES: usize = 64;
 const BITSTREAM_SYNC: [u8; 4] = [0x7E, 0xAA, 0x99, 0x7E];
 
 const EIO: i32 = 5;
+const EINVAL: i32 = 22;
 const EMSGSIZE: i32 = 90;
 const ETIMEDOUT: i32 = 110;
 
@@ -49,12 +52,14 @@ enum Fpga {
 
 pub(crate) struct Board {
     pub(crate) now: Duration,
-    pub(crate) gap: Duration,
     pub(crate) readout: Readout,
     pub(crate) tap: Option<Tap>,
     /// The clock of the bitstream in the board's flash.
     pub(crate) flash: Clock,
     pub(crate) rail_log: VecDeque<RailChange>,
+    /// The identity inputs that the carrier grounds.
+    pub(crate) straps: u8,
+    word_bytes: usize,
     fpga: Fpga,
     selected: bool,
     reset_high: bool,
@@ -73,11 +78,12 @@ impl Board {
     pub(crate) fn new(readout: Readout, flash: Clock) -> Self {
         Self {
             now: Duration::ZERO,
-            gap: Duration::from_micros(100),
             readout,
             tap: None,
             flash,
             rail_log: VecDeque::new(),
+            straps: 0,
+            word_bytes: 1,
             fpga: Fpga::Configured(Box::new(Logic::new(flash, Duration::ZERO))),
             selected: false,
             reset_high: true,
@@ -105,11 +111,27 @@ impl Board {
         self.faults.wires(0, self.now).max_transfer
     }
 
+    pub(crate) fn set_word_bytes(&mut self, bytes: usize) -> bool {
+        let taken = bytes <= self.faults.wires(0, self.now).pi.map_or(1, |pi| pi.widest_word_bytes);
+        if taken {
+            self.word_bytes = bytes;
+        }
+        taken
+    }
+
+    /// Between the wire's order, which is high bit first, and the host's.
+    fn swap_words(&self, bytes: &mut [u8]) {
+        if self.word_bytes > 1 && cfg!(target_endian = "little") {
+            bytes.chunks_exact_mut(self.word_bytes).for_each(<[u8]>::reverse);
+        }
+    }
+
     pub(crate) fn pass(&mut self, time: Duration) {
         self.advance_to(self.now + time);
     }
 
     fn advance_to(&mut self, time: Duration) {
+        self.readout.ccd.wiring_fault = self.faults.wiring(self.now);
         if let Fpga::Configured(logic) = &mut self.fpga {
             let bite = logic.last_command + WATCHDOG;
             if !self.tripped && bite <= time && (logic.told_to_run() || self.enables.contains(&true)) {
@@ -193,7 +215,10 @@ impl Board {
         if count > wires.max_transfer {
             return Err(io::Error::from_raw_os_error(EMSGSIZE));
         }
-        let lateness = self.gap + std::mem::take(&mut self.stall);
+        if !count.is_multiple_of(self.word_bytes) {
+            return Err(io::Error::from_raw_os_error(EINVAL));
+        }
+        let lateness = wires.pi.map_or(GAP, |pi| pi.gap(&mut self.rng)) + std::mem::take(&mut self.stall);
         self.pass(lateness);
         if wires.timeout {
             self.pass(TRANSFER_TIMEOUT);
@@ -201,19 +226,29 @@ impl Board {
         }
         let (mut mosi, mut miso) = (std::mem::take(&mut self.mosi), std::mem::take(&mut self.miso));
         send.clone_into(&mut mosi);
-        wires.flip(&mut mosi, &mut self.rng);
+        self.swap_words(&mut mosi);
+        wires.spoil_mosi(&mut mosi, &mut self.rng);
+        let mut mode_0 = false;
+        if let Fpga::Configured(logic) = &mut self.fpga {
+            (logic.straps, logic.first_bitstream) =
+                (wires.straps.unwrap_or(self.straps), wires.first_bitstream);
+            mode_0 = logic.mode_0();
+        }
         let losses = wires.losses(count, &mut self.rng);
         miso.resize(count + losses.len(), 0);
         self.clock_bytes(&mosi, &mut miso, 8.0 / wires.hz);
         for lost in losses {
             miso.remove(lost);
         }
-        wires.spoil_miso(&mut miso, &mut self.rng);
-        if !wires.eio {
+        wires.spoil_miso(&mut miso, mode_0, &mut self.rng);
+        self.swap_words(&mut miso);
+        let failed = wires.eio
+            || wires.pi.is_some_and(|pi| pi.overflows(count, self.word_bytes, wires.hz, &mut self.rng));
+        if !failed {
             receive.copy_from_slice(&miso[..receive.len()]);
         }
         (self.mosi, self.miso) = (mosi, miso);
-        if wires.eio { Err(io::Error::from_raw_os_error(EIO)) } else { Ok(()) }
+        if failed { Err(io::Error::from_raw_os_error(EIO)) } else { Ok(()) }
     }
 
     fn clock_bytes(&mut self, mosi: &[u8], miso: &mut [u8], byte_seconds: f64) {

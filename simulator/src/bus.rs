@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 
 use ccdcam_link::{Bus, InputLine, OutputLine};
 use ccdcam_sensors::timing::{Program, TimingError};
-use ccdcam_sensors::{Mode, Sensor};
+use ccdcam_sensors::{Mode, Sensor, Straps};
 
 use crate::board::Board;
-use crate::ccd::{Studio, Traits};
+use crate::ccd::{Lighting, Traits};
 use crate::readout::Readout;
 use crate::{Fault, RailChange};
 
@@ -34,7 +34,7 @@ pub enum Pace {
 #[derive(Clone)]
 pub struct Simulator {
     board: Arc<Mutex<Board>>,
-    studio: Studio,
+    lighting: Lighting,
     /// The real time that board time zero stands for, if it is paced.
     epoch: Option<Instant>,
 }
@@ -45,14 +45,14 @@ impl Simulator {
         sensor: &Sensor,
         mode: &Mode,
         traits: &Traits,
-        studio: Studio,
+        lighting: Lighting,
         pace: Pace,
     ) -> Result<Self, TimingError> {
         let program = Program::compile(sensor, mode)?;
-        let board = Board::new(Readout::new(sensor, traits, studio.clone(), &program), program.clock());
+        let board = Board::new(Readout::new(sensor, traits, lighting.clone(), &program), program.clock());
         Ok(Self {
             board: Arc::new(Mutex::new(board)),
-            studio,
+            lighting,
             epoch: (pace == Pace::WallClock).then(Instant::now),
         })
     }
@@ -65,7 +65,7 @@ impl Simulator {
     pub fn fit(&self, sensor: &Sensor, mode: &Mode, traits: &Traits) -> Result<(), TimingError> {
         let program = Program::compile(sensor, mode)?;
         if !self.board().readout.holds(sensor, traits) {
-            let readout = Readout::new(sensor, traits, self.studio.clone(), &program);
+            let readout = Readout::new(sensor, traits, self.lighting.clone(), &program);
             self.board().readout = readout;
         }
         let mut board = self.board();
@@ -78,9 +78,9 @@ impl Simulator {
         self.board().inject(fault);
     }
 
-    /// The time from one transfer to the next, which is 100 us at first.
-    pub fn set_gap(&self, gap: Duration) {
-        self.board().gap = gap;
+    /// Gives the carrier an identity. At first it has no straps.
+    pub fn set_straps(&self, straps: Option<Straps>) {
+        self.board().straps = straps.map_or(0, Straps::bits);
     }
 
     /// Shows `tap` each line between the ADC and the coder, to note or to change. It gets the board's
@@ -121,6 +121,10 @@ impl Bus for Simulator {
         self.board().max_transfer()
     }
 
+    fn set_word_bytes(&mut self, bytes: usize) -> io::Result<bool> {
+        Ok(self.board().set_word_bytes(bytes))
+    }
+
     fn hold_select(&mut self, held: bool) -> io::Result<()> {
         self.board().hold_select(held);
         Ok(())
@@ -147,6 +151,10 @@ impl Bus for Simulator {
 
     fn delay(&mut self, time: Duration) {
         self.paced(|board| board.pass(time));
+    }
+
+    fn is_simulated(&self) -> bool {
+        true
     }
 
     fn now(&self) -> Duration {

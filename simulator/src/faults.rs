@@ -5,8 +5,14 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-/// The bit error rate of a clock that is too fast for the wires.
+use crate::ccd::WiringFault;
+use crate::pi::{PIS, Pi};
+
+/// The bit error rate of a clock that is just too fast for the wires, and of one that is
+/// [`OVERCLOCKED`] times their limit or more. Between the two it rises exponentially.
+const MARGINAL_FLIPS: f64 = 1e-7;
 const OVERCLOCKED_FLIPS: f64 = 1e-4;
+const OVERCLOCKED: f64 = 1.05;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Effect {
@@ -20,6 +26,11 @@ pub(crate) enum Effect {
     Clock(f64),
     Bufsiz(usize),
     CleanBelow(f64),
+    LateSample,
+    Pi(&'static Pi),
+    Straps(u8),
+    FirstBitstream,
+    Wiring(WiringFault),
     Stall,
     Reset,
     None,
@@ -35,8 +46,11 @@ pub struct Fault {
 #[derive(Debug, thiserror::Error)]
 #[error(
     "`{0}` is no fault\n  use flips=RATE, lost-bytes=RATE, last-byte, miso-low, miso-high, ready-low, eio, timeout, \
-     clock=FACTOR, bufsiz=BYTES or clean-below=HZ, each with an optional duration such as :200ms; \
-     or stall:DURATION, reset or none"
+     clock=FACTOR, bufsiz=BYTES, clean-below=HZ, late-sample, pi=zero2w|3|4|5, straps=BITS or first-bitstream, \
+     each with an optional duration such as :200ms; \
+     or stall:DURATION, reset or none\n  \
+     for the sensor's wiring, use no-serial, no-clamp, no-h, no-rg, no-v, no-readout, no-substrate, \
+     bit-low=BIT, bit-high=BIT, bits-swapped=BIT,BIT or latency=CLOCKS"
 )]
 pub struct UnknownFault(String);
 
@@ -55,7 +69,16 @@ fn parse(text: &str) -> Option<Fault> {
         Some((text, duration)) => (text, Some(parse_duration(duration)?)),
         None => (text, None),
     };
+    if let Some(fault) = WiringFault::parse(text) {
+        return Some(Fault { effect: Effect::Wiring(fault), duration });
+    }
     let (name, value) = match text.split_once('=') {
+        Some(("pi", name)) => {
+            return PIS
+                .iter()
+                .find(|pi| pi.name == name)
+                .map(|pi| Fault { effect: Effect::Pi(pi), duration });
+        }
         Some((name, value)) => (name, Some(value.parse::<f64>().ok()?)),
         None => (text, None),
     };
@@ -71,6 +94,9 @@ fn parse(text: &str) -> Option<Fault> {
         ("clock", Some(factor @ 0.01..=10.0)) => Effect::Clock(factor),
         ("bufsiz", Some(bytes @ 1.0..=1e6)) => Effect::Bufsiz(bytes as usize),
         ("clean-below", Some(hz @ 0.0..)) => Effect::CleanBelow(hz),
+        ("late-sample", None) => Effect::LateSample,
+        ("straps", Some(bits @ 0.0..32.0)) if bits.fract() == 0.0 => Effect::Straps(bits as u8),
+        ("first-bitstream", None) => Effect::FirstBitstream,
         ("stall", None) if duration.is_some() => Effect::Stall,
         ("reset", None) => Effect::Reset,
         ("none", None) => Effect::None,
@@ -98,6 +124,12 @@ pub(crate) struct Wires {
     pub(crate) ready_low: bool,
     pub(crate) eio: bool,
     pub(crate) timeout: bool,
+    pub(crate) pi: Option<&'static Pi>,
+    /// In place of the carrier's own.
+    pub(crate) straps: Option<u8>,
+    pub(crate) first_bitstream: bool,
+    late_sample: bool,
+    clean_below: f64,
     flips: f64,
     lost_bytes: f64,
     last_byte: bool,
@@ -111,6 +143,13 @@ impl Faults {
         self.0.push((fault.effect, fault.duration.map_or(Duration::MAX, |duration| now + duration)));
     }
 
+    pub(crate) fn wiring(&self, now: Duration) -> Option<WiringFault> {
+        self.0.iter().find_map(|&(effect, end)| match effect {
+            Effect::Wiring(fault) if now < end => Some(fault),
+            _ => None,
+        })
+    }
+
     pub(crate) fn wires(&self, asked_hz: u32, now: Duration) -> Wires {
         let mut wires = Wires {
             hz: asked_hz.max(1).into(),
@@ -119,12 +158,17 @@ impl Faults {
             ready_low: false,
             eio: false,
             timeout: false,
+            pi: None,
+            straps: None,
+            first_bitstream: false,
+            late_sample: false,
+            clean_below: f64::INFINITY,
             flips: 0.0,
             lost_bytes: 0.0,
             last_byte: false,
             miso: None,
         };
-        let mut clean_below = f64::INFINITY;
+        let mut clock_factor = 1.0;
         for &(effect, _) in self.0.iter().filter(|(_, end)| now < *end) {
             match effect {
                 Effect::Flips(rate) => wires.flips = rate,
@@ -134,15 +178,17 @@ impl Faults {
                 Effect::ReadyLow => wires.ready_low = true,
                 Effect::Eio => wires.eio = true,
                 Effect::Timeout => wires.timeout = true,
-                Effect::Clock(factor) => wires.hz *= factor,
+                Effect::Clock(factor) => clock_factor = factor,
                 Effect::Bufsiz(bytes) => wires.max_transfer = bytes,
-                Effect::CleanBelow(hz) => clean_below = hz,
-                Effect::Stall | Effect::Reset | Effect::None => {}
+                Effect::CleanBelow(hz) => wires.clean_below = hz,
+                Effect::LateSample => wires.late_sample = true,
+                Effect::Pi(pi) => (wires.pi, wires.hz) = (Some(pi), pi.clock_hz(asked_hz.max(1))),
+                Effect::Straps(bits) => wires.straps = Some(bits),
+                Effect::FirstBitstream => wires.first_bitstream = true,
+                Effect::Wiring(_) | Effect::Stall | Effect::Reset | Effect::None => {}
             }
         }
-        if wires.hz > clean_below {
-            wires.flips = wires.flips.max(OVERCLOCKED_FLIPS);
-        }
+        wires.hz *= clock_factor;
         wires
     }
 }
@@ -157,11 +203,23 @@ fn hits(rng: &mut Rng, rate: f64, count: usize) -> impl Iterator<Item = usize> {
     })
 }
 
+fn flip(bytes: &mut [u8], rate: f64, rng: &mut Rng) {
+    for bit in hits(rng, rate, bytes.len() * 8) {
+        bytes[bit / 8] ^= 1 << (bit % 8);
+    }
+}
+
 impl Wires {
-    pub(crate) fn flip(&self, bytes: &mut [u8], rng: &mut Rng) {
-        for bit in hits(rng, self.flips, bytes.len() * 8) {
-            bytes[bit / 8] ^= 1 << (bit % 8);
-        }
+    /// `mode_0` leaves MISO half a period for its round trip, where it otherwise has a whole one.
+    fn flip_rate(&self, mode_0: bool) -> f64 {
+        let speed = self.hz * if mode_0 { 2.0 } else { 1.0 } / self.clean_below;
+        let excess = ((speed - 1.0) / (OVERCLOCKED - 1.0)).min(1.0);
+        let overclocked = MARGINAL_FLIPS * (OVERCLOCKED_FLIPS / MARGINAL_FLIPS).powf(excess);
+        self.flips.max(if excess > 0.0 { overclocked } else { 0.0 })
+    }
+
+    pub(crate) fn spoil_mosi(&self, bytes: &mut [u8], rng: &mut Rng) {
+        flip(bytes, self.flip_rate(false), rng);
     }
 
     /// Where bytes go missing from a transfer that delivers `count`.
@@ -169,8 +227,15 @@ impl Wires {
         hits(rng, self.lost_bytes, count).collect()
     }
 
-    pub(crate) fn spoil_miso(&self, bytes: &mut [u8], rng: &mut Rng) {
-        self.flip(bytes, rng);
+    pub(crate) fn spoil_miso(&self, bytes: &mut [u8], mode_0: bool, rng: &mut Rng) {
+        if self.late_sample && !mode_0 {
+            // MISO has already moved on to the next bit.
+            let mut next = 0;
+            for byte in bytes.iter_mut().rev() {
+                (*byte, next) = (*byte << 1 | next, *byte >> 7);
+            }
+        }
+        flip(bytes, self.flip_rate(mode_0), rng);
         if let Some(last) = bytes.last_mut().filter(|_| self.last_byte) {
             *last ^= rng.u8(1..);
         }
@@ -205,6 +270,9 @@ mod tests {
             "eio:-1s",
             "eio:1e99s",
             "stall",
+            "pi=2",
+            "straps=32",
+            "straps=1.5",
         ] {
             assert!(text.parse::<Fault>().unwrap_err().to_string().contains("lost-bytes=RATE"), "{text}");
         }

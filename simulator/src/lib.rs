@@ -9,6 +9,7 @@ mod bus;
 pub mod ccd;
 mod faults;
 mod logic;
+mod pi;
 mod readout;
 
 pub use board::RailChange;

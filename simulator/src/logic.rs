@@ -31,9 +31,13 @@ pub(crate) struct Logic {
     pub(crate) last_command: Duration,
     /// What the rails' interlock adds to the status register.
     pub(crate) rail_status: u32,
+    /// The identity inputs that are grounded.
+    pub(crate) straps: u8,
+    /// The bitstream of ccdcam 0.1.0, whose registers end at `COMMIT`.
+    pub(crate) first_bitstream: bool,
 
     /// As last written, by address.
-    registers: [u32; COMMIT as usize + 1],
+    registers: [u32; LAUNCH as usize + 1],
     table: Table,
     commit_pending: bool,
     /// The settings of the exposure under way, and of the field being read.
@@ -41,7 +45,8 @@ pub(crate) struct Logic {
     reading: Settings,
     step: Step,
 
-    run: Option<Run>,
+    /// Boxed, since each step of time takes it out and puts it back.
+    run: Option<Box<Run>>,
     sequence: u16,
     line: u16,
     waited: bool,
@@ -60,6 +65,8 @@ impl Logic {
             ticks: 0,
             last_command: now,
             rail_status: 0,
+            straps: 0,
+            first_bitstream: false,
             registers: Default::default(),
             table: [0; 256],
             commit_pending: false,
@@ -87,6 +94,10 @@ impl Logic {
 
     pub(crate) fn training(&self) -> bool {
         self.register(CONTROL) & CONTROL_TRAIN != 0
+    }
+
+    pub(crate) fn mode_0(&self) -> bool {
+        self.register(LAUNCH) & LAUNCH_MODE_0 != 0
     }
 
     pub(crate) fn data_ready(&self) -> bool {
@@ -126,6 +137,7 @@ impl Logic {
             COLUMNS | TABLE_SUM => self.register(address),
             LINES => self.register(LINES) & 0xFFFF_00FF,
             COMMIT => self.register(COMMIT) & 0xFFFF,
+            CARRIER if !self.first_bitstream => self.straps.into(),
             _ => 0,
         }
     }
@@ -137,10 +149,11 @@ impl Logic {
                 self.take_commit();
                 let sequencer = Sequencer::new(&self.table);
                 readout.follow(&sequencer);
-                self.run = Some(Run { sequencer, start_tick: self.ticks, due: None, waiting: 0 });
+                self.run = Some(Box::new(Run { sequencer, start_tick: self.ticks, due: None, waiting: 0 }));
                 self.waited = false;
             }
             CONTROL | COLUMNS | LINES | STEP => {}
+            LAUNCH if !self.first_bitstream => {}
             FRONT_END => readout.write_front_end(value as u16),
             // A boundary must not find half of the new settings.
             DRAIN..=COMMIT => self.commit_pending = address == COMMIT,

@@ -6,7 +6,7 @@ use ccdcam_link::wire::BLACK;
 use ccdcam_sensors::Sensor;
 use ccdcam_sensors::timing::{Event, Program, Sampling, Sequencer};
 
-use crate::ccd::{Ccd, FrontEnd, Studio, Traits};
+use crate::ccd::{Ccd, FrontEnd, Lighting, Traits};
 
 /// Gets a line's field sequence number, its number in the field, and its samples.
 pub(crate) type Tap = Box<dyn FnMut(u16, usize, &mut [u16]) + Send>;
@@ -15,7 +15,7 @@ pub(crate) type Tap = Box<dyn FnMut(u16, usize, &mut [u16]) + Send>;
 pub(crate) struct Readout {
     sensor: Sensor,
     traits: Traits,
-    ccd: Ccd,
+    pub(crate) ccd: Ccd,
     /// Where SHP and SHD belong.
     nominal: Sampling,
     pub(crate) powered: bool,
@@ -23,11 +23,11 @@ pub(crate) struct Readout {
 }
 
 impl Readout {
-    pub(crate) fn new(sensor: &Sensor, traits: &Traits, studio: Studio, program: &Program) -> Self {
+    pub(crate) fn new(sensor: &Sensor, traits: &Traits, lighting: Lighting, program: &Program) -> Self {
         Self {
             sensor: sensor.clone(),
             traits: traits.clone(),
-            ccd: Ccd::new(sensor, traits, studio),
+            ccd: Ccd::new(sensor, traits, lighting),
             nominal: program.sampling(),
             powered: false,
             front_end: FrontEnd::default(),

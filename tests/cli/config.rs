@@ -36,7 +36,8 @@ fn a_configuration_works_as_editors_save_it() {
     let sandbox = Sandbox::new();
     let text = "\u{feff}board = \"SIM\"\r\nSensor = \"ICX098BQ\"\r\nmode = \"Monitoring\"\r\nflicker_period = \"50HZ\"\r\n";
     let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    for bytes in [text.as_bytes(), &utf16] {
+    let typed = "Version = \"1\"\nsensor = icx098bq\nmode = monitoring\nrotate = 90.0\n[Board]\nType = sim\n";
+    for bytes in [text.as_bytes(), &utf16, typed.as_bytes()] {
         sandbox.write("config.toml", bytes);
         sandbox.ok(&format!("{RUN} --report report.json"));
         assert_eq!(sandbox.json("report.json")["mode"], "monitoring");
@@ -53,6 +54,8 @@ fn a_fault_gives_file_line_and_suggestion() {
         ("\nmode = \"feild\"", "config.toml:2: unknown icx404ak mode `feild`; did you mean `field`?"),
         ("shutter = 250", "config.toml:1: shutter: `250` is ambiguous"),
         ("\nshutter = 1/250", "config.toml:2: "),
+        ("mode = 16:9 # wide", "write it as mode = \"16:9\""),
+        ("flicker period: 50Hz", "write it as flicker-period = \"50Hz\""),
         ("[board]\ntype = \"sim\"\nrail = 1", "config.toml:3: unknown key `rail`; did you mean `rails`?"),
         ("[board]\nrails = { supply = 15 }", "config.toml:2: the key `vertical_low` is missing"),
         ("[board]\n\nsensor = \"icx098bq\"", "config.toml:3: `sensor` belongs above the first [table]"),

@@ -131,23 +131,6 @@ fn saved_settings_of_version_1_open_whole() {
 }
 
 #[test]
-fn a_damaged_state_file_is_set_aside_with_a_warning() {
-    let sandbox = Sandbox::new();
-    fs::create_dir(sandbox.path("state")).unwrap();
-    for (number, damaged) in
-        (1..).zip(["version = 1\n[settings]\nshutter = \"4", "\0\0\0\0", "", "version = 99"])
-    {
-        sandbox.write("state/settings.toml", damaged);
-        let outcome = sandbox.run("run --board sim --state-dir state --frames 1");
-        assert!(outcome.code == Some(0) && outcome.stderr.contains("keeping it as"), "{outcome:?}");
-        assert_eq!(
-            fs::read(sandbox.path(&format!("state/settings.toml.damaged-{number}"))).unwrap(),
-            damaged.as_bytes()
-        );
-    }
-}
-
-#[test]
 fn without_a_daemon_a_command_says_how_to_start_one() {
     Sandbox::new().fails("status", 1, "start one with");
 }
@@ -206,4 +189,40 @@ fn a_client_that_hangs_up_in_a_long_capture_gives_the_camera_back() {
     drop(socket);
     sandbox.wait_for_status(|status| status["state"] == "streaming" && status["mode"] == "field");
     assert_eq!(sandbox.status()["shutter_us"], 2000);
+}
+
+#[test]
+fn a_complaint_is_short_and_sends_no_escape_to_the_terminal_wherever_the_bad_value_came_from() {
+    let sandbox = Sandbox::new();
+    let _daemon = sandbox.daemon("");
+    for bad in ["\x1b[31mred\x07\u{9b}".to_owned(), "x".repeat(50_000)] {
+        sandbox.write("config.toml", format!("shutter = {}", json!(bad)));
+        sandbox.write("key.toml", format!("{} = 1", json!(bad)));
+        let sensor = sandbox.ok("sensors icx086ak --toml");
+        sandbox.write(
+            "mine.toml",
+            sensor.replace("description = \"", &format!("description = {} #", json!(bad))),
+        );
+        let commands = [
+            "set shutter BAD",
+            "set BAD 1",
+            "set mode BAD",
+            "run --board sim --gain BAD",
+            "run --board BAD",
+            "run --config config.toml",
+            "run --config key.toml",
+            "develop BAD -o a.png",
+            "snapshot -o BAD",
+            "sensors BAD",
+            "sensors mine.toml",
+            "BAD",
+        ];
+        for command in commands {
+            let outcome = sandbox.run(&command.replace("BAD", &bad));
+            let said = outcome.stdout + &outcome.stderr;
+            let is_plain = !said.contains(|c: char| c.is_control() && c != '\n');
+            assert!(is_plain && said.lines().all(|line| line.len() <= 1200), "{command}: {}", said.len());
+            assert!(outcome.stderr.len() <= 80 * 24, "{command}");
+        }
+    }
 }

@@ -134,3 +134,56 @@ fn a_bad_file_or_flag_is_named_and_leaves_no_output() {
     assert_eq!(names(&sandbox, "."), ["old.y4m", "raw.pgm"]);
     assert_eq!(fs::read(sandbox.path("old.y4m")).unwrap(), b"kept");
 }
+
+#[test]
+fn flags_describe_a_file_of_any_size_that_does_not_describe_itself() {
+    let sandbox = Sandbox::new();
+    let square_cmyg = |x: usize, y: usize, light| cmyg(x + 1, y % 2 + 1, light);
+    let cases = [
+        (pgm(201, 67, |x, y, light| light[2 - x % 2 - y % 2]), "--mosaic BGGR", (201, 67)),
+        (pgm(8192, 18, |x, y, light| light[x % 2 + y % 2]), "--mosaic rggb", (8192, 18)),
+        (pgm(200, 66, square_cmyg), "--mosaic MGYC", (200, 66)),
+        (
+            pgm(200, 66, |x, y, light| 0.1 + cmyg(x, y, light) / 2.0),
+            "--mosaic CYGMCYMG --black 410 --white 2457",
+            (200, 66),
+        ),
+        (mixed(), "--mosaic CYGMCYMG --mode field", (510, 492)),
+    ];
+    for (raw, flags, size) in cases {
+        sandbox.write("raw.pgm", raw);
+        assert_eq!(sandbox.run(&format!("develop raw.pgm {flags} --neutral -o out.png")).stderr, "");
+        let picture = open(&sandbox, "out.png");
+        for (x, (_, expected)) in [size.0 / 4, size.0 * 3 / 4].into_iter().zip(SCENE) {
+            let found = colour_at(&picture, x, size.1 / 2);
+            assert!(found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 2.0), "{flags}: {found:?}");
+        }
+        sandbox.ok(&format!("develop raw.pgm {flags} -o out.png"));
+        assert_eq!((picture.dimensions(), open(&sandbox, "out.png").dimensions()), (size, size));
+    }
+    sandbox.fails("develop raw.pgm --mosaic RGBG -o a.png", 2, "RGGB");
+    sandbox.fails("develop raw.pgm --mosaic RGGB --sensor icx404ak -o a.png", 1, "that of icx404ak is CMYG");
+    sandbox.fails("develop raw.pgm --mosaic RGGB --black 5000 -o a.png", 1, "not below its white");
+}
+
+#[test]
+fn a_mosaic_that_the_samples_belie_is_warned_of_with_what_to_try() {
+    let sandbox = Sandbox::new();
+    let bayer = || pgm(659, 494, |x, y, light| light[x % 2 + y % 2]);
+    for (raw, flags, advice) in [
+        (pgm(510, 492, cmyg), "--sensor icx404ak", "try --mode frame"),
+        (mixed(), "--sensor icx404ak --mode frame", "try --mode field"),
+        (bayer(), "--mosaic GRBG", "try --mosaic BGGR or RGGB"),
+        (pgm(510, 492, cmyg), "--sensor icx404ak --mode frame", ""),
+        (mixed(), "--sensor icx404ak", ""),
+        (bayer(), "--sensor icx098bq", ""),
+    ] {
+        sandbox.write("raw.pgm", raw);
+        let outcome = sandbox.run(&format!("develop raw.pgm {flags} -o a.png"));
+        let said = outcome.stderr;
+        assert!(
+            outcome.code == Some(0) && said.contains(advice) && said.is_empty() == advice.is_empty(),
+            "{flags}: {said}"
+        );
+    }
+}

@@ -64,3 +64,22 @@ fn a_running_daemon_is_asked_and_its_fault_is_passed_on() {
     assert!(finding(&outcome.stdout, "board ID").starts_with("FAILED board ID MISO is stuck low check"));
     assert!(!finding(&outcome.stdout, "rails").starts_with("FAILED"));
 }
+
+#[test]
+fn a_wiring_fault_is_named_with_its_pin_and_the_video_gets_its_own_settings_back() {
+    let sandbox = Sandbox::new();
+    sandbox.write("config.toml", "board = 'sim'");
+    let _daemon = sandbox.daemon("--config config.toml --shutter 4ms --gain 2 -o /dev/null");
+    let report = sandbox.ok("doctor --config config.toml");
+    for check in ["front end", "sensor clocks", "ADC latency"] {
+        assert!(finding(&report, check).starts_with("ok"), "{report}");
+    }
+
+    sandbox.connect().call(json!({"command": "inject", "fault": "no-clamp"}));
+    let outcome = sandbox.run("doctor --config config.toml");
+    assert_eq!(outcome.code, Some(1));
+    let found = finding(&outcome.stdout, "front end");
+    assert!(found.starts_with("FAILED front end no clamp") && found.contains("pin 9 (clpob)"), "{found}");
+    assert!(finding(&outcome.stdout, "sensor clocks").starts_with("skipped"));
+    sandbox.wait_for_status(|status| status["gain"].as_f64().is_some_and(|gain| (gain - 2.0).abs() < 0.05));
+}

@@ -177,3 +177,21 @@ fn a_run_that_cannot_start_says_why_and_overwrites_nothing() {
     }
     assert_eq!(fs::read(sandbox.path("old.y4m")).unwrap(), b"precious");
 }
+
+#[test]
+fn a_dim_lamp_raises_the_gain_and_white_balance_keeps_grey_grey() {
+    let sandbox = sandbox_with_scene();
+    let run = "run --board sim --unpaced --scene scene.png --frames 12 -o dim.y4m --report status.json";
+    sandbox.ok(&format!("{run} --light incandescent --light-level 0.03"));
+    let status = sandbox.json("status.json");
+    assert!(
+        status["gain"].as_f64() > Some(4.0) && status["white_balance"][2].as_f64() > Some(2.5),
+        "{status}"
+    );
+    let [red, green, blue] = colour_at(&decode(&sandbox.path("dim.y4m"), 640, 480)[11], 60, 240);
+    assert!((red - green).abs() < 12.0 && (blue - green).abs() < 12.0, "{red} {green} {blue}");
+
+    sandbox.fails("run --board sim --light candle", 2, "use daylight, incandescent");
+    sandbox.fails("run --board sim --light-level -1", 2, "from 0 to");
+    sandbox.fails("run --board spi --no-low-pass", 2, "add --board sim");
+}

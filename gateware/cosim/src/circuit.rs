@@ -16,6 +16,8 @@ pub(crate) struct Circuit {
     pub(crate) parts: Parts,
     pub(crate) meter: Meter,
     pub(crate) recording: Option<Vec<Change>>,
+    pub(crate) samples_late: bool,
+    pub(crate) ready_rises: u32,
     /// `None` while unconfigured.
     design: Option<Design>,
     clock: Clock,
@@ -34,6 +36,8 @@ impl Circuit {
             parts: Parts::new(sensor),
             meter: Meter::default(),
             recording: None,
+            samples_late: false,
+            ready_rises: 0,
             design: None,
             clock,
             tick: (1e9 * NS as f64 / clock.core_hz()).round() as Time,
@@ -69,7 +73,8 @@ impl Circuit {
     pub(crate) fn set_inputs(&mut self, mask: u32, levels: u32) {
         self.inputs = self.inputs & !(mask | CLK) | levels;
         if let Some(design) = &mut self.design {
-            self.outputs = design.evaluate(self.inputs);
+            let before = Pins(std::mem::replace(&mut self.outputs, design.evaluate(self.inputs)));
+            self.ready_rises += u32::from(self.output(Pin::DataReady) && !before.high(Pin::DataReady));
         }
     }
 

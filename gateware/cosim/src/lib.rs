@@ -19,7 +19,7 @@ use circuit::Circuit;
 pub use meter::{Meter, Readout, Span, Tally, Widths};
 pub use model::Light;
 pub use pins::{Change, NS, Pin, Pins, Time, US};
-use verilog::{CS_N, MOSI, NEGATIVE_REQUEST, POSITIVE_REQUEST, SCK};
+use verilog::{CS_N, MOSI, NEGATIVE_REQUEST, POSITIVE_REQUEST, SCK, STRAPS_SHIFT};
 
 /// What Linux takes between one transfer and the next.
 const TRANSFER_GAP: Time = 100 * US;
@@ -53,6 +53,21 @@ impl Cosim {
     /// Until then the sensor is dark.
     pub fn shine(&self, light: Light) {
         self.circuit().parts.ccd.light = Some(light);
+    }
+
+    /// Grounds the identity inputs whose bits are set. At first none is.
+    pub fn strap(&self, grounded: u8) {
+        self.circuit().set_inputs(0x1f << STRAPS_SHIFT, u32::from(grounded) << STRAPS_SHIFT);
+    }
+
+    /// The host takes MISO after the board has answered SCK's rising edge, and not before.
+    pub fn sample_late(&self) {
+        self.circuit().samples_late = true;
+    }
+
+    /// How often the ready line has risen, which is how often it would interrupt Linux.
+    pub fn ready_rises(&self) -> u32 {
+        self.circuit().ready_rises
     }
 
     /// All that has been measured at the pins.
@@ -94,10 +109,12 @@ impl Cosim {
                 None => circuit.set_inputs(SCK, 0),
             }
             circuit.pass(half);
-            if let Some(byte) = receive.get_mut(bit / 8).filter(|_| circuit.output(Pin::Miso)) {
+            let on_time = circuit.output(Pin::Miso);
+            circuit.set_inputs(SCK, SCK);
+            let miso = if circuit.samples_late { circuit.output(Pin::Miso) } else { on_time };
+            if let Some(byte) = receive.get_mut(bit / 8).filter(|_| miso) {
                 *byte |= mask;
             }
-            circuit.set_inputs(SCK, SCK);
             circuit.pass(half);
         }
         circuit.set_inputs(SCK, 0);
@@ -157,6 +174,10 @@ impl Bus for Cosim {
 
     fn delay(&mut self, time: Duration) {
         self.circuit().pass(time.as_nanos() as Time * NS);
+    }
+
+    fn is_simulated(&self) -> bool {
+        true
     }
 
     fn now(&self) -> Duration {

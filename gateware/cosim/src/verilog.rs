@@ -10,6 +10,8 @@ pub(crate) const CS_N: u32 = 1 << 3;
 pub(crate) const MOSI: u32 = 1 << 4;
 pub(crate) const POSITIVE_REQUEST: u32 = 1 << 5;
 pub(crate) const NEGATIVE_REQUEST: u32 = 1 << 6;
+/// Five bits, each set where a strap grounds that identity input.
+pub(crate) const STRAPS_SHIFT: u32 = 7;
 pub(crate) const ADC_SHIFT: u32 = 16;
 
 unsafe extern "C" {

@@ -5,6 +5,8 @@
 
 use std::time::Duration;
 
+use ccdcam_sensors::FieldInfo;
+
 use super::Metering;
 use crate::Statistics;
 
@@ -68,18 +70,23 @@ pub struct AutoExposure {
     /// The light that the exposure is chosen for.
     light: f32,
     moving: bool,
-    /// Shutter seconds times gain of the latest field.
-    latest: f32,
+    latest: FieldInfo,
 }
 
 impl AutoExposure {
     pub fn new(limits: ExposureLimits) -> Self {
-        Self { limits, recent: None, light: TARGET / FIRST_SHUTTER_S, moving: false, latest: 0.0 }
+        Self {
+            limits,
+            recent: None,
+            light: TARGET / FIRST_SHUTTER_S,
+            moving: false,
+            latest: FieldInfo::default(),
+        }
     }
 
     /// Call with every field. One that does not report its exposure and gain is passed over.
     pub fn update(&mut self, statistics: &Statistics, settings: &ExposureSettings) {
-        let total = statistics.info.exposure.as_secs_f32() * statistics.info.gain;
+        let total = total_exposure(&statistics.info);
         let reading = settings.metering.read(statistics);
         if !total.is_normal() || !reading.luma.is_finite() {
             return;
@@ -90,7 +97,7 @@ impl AutoExposure {
             level *= 1.0 + 2.0 * reading.clipped * reading.clipped;
         }
         let light = level / total;
-        self.latest = total;
+        self.latest = statistics.info;
         match &mut self.recent {
             Some(recent) if statistics.info.exposure < LONG_EXPOSURE => {
                 recent.rotate_left(1);
@@ -137,11 +144,21 @@ impl AutoExposure {
 
     /// Whether the latest field was exposed about as well as these settings allow.
     pub fn is_settled(&self, settings: &ExposureSettings) -> bool {
+        self.suits(&self.latest, settings)
+    }
+
+    /// The same for any recent field.
+    pub fn suits(&self, field: &FieldInfo, settings: &ExposureSettings) -> bool {
         let Some(recent) = self.recent else { return false };
         let light = recent.iter().sum::<f32>() / AVERAGED as f32;
         let Exposure { shutter, gain } = Self { light, ..self.clone() }.exposure(settings);
-        (self.latest / (shutter.as_secs_f32() * gain) - 1.0).abs() <= 0.1
+        (total_exposure(field) / (shutter.as_secs_f32() * gain) - 1.0).abs() <= 0.1
     }
+}
+
+/// Shutter seconds times gain.
+fn total_exposure(field: &FieldInfo) -> f32 {
+    field.exposure.as_secs_f32() * field.gain
 }
 
 fn target(settings: &ExposureSettings) -> f32 {

@@ -1,108 +1,175 @@
-//! Guessing the colour of the light.
+//! Bayesian estimation of the light's colour.
 //!
-//! Averaging the scene to grey turns a red door cyan. So real lights stand as candidates, and bright
-//! zones vote for the ones that would make them grey. The scene's average stands too, but only as a
-//! cast that no light explains: that of infrared, or of filters unlike the sensor file's.
+//! Each candidate light is weighed by its [prior](super::locus), by how near it lies to the scene's mean
+//! (grey world), and by the zones that it would make grey. It can be believed in two ways:
+//!
+//! - as a real light, for which loose evidence is enough;
+//! - as a cast from infrared or unknown filters. That takes a tight cluster of bright zones in a scene of
+//!   several colours, because a scene of one colour is more likely a painted wall.
+//!
+//! Strong infrared drowns both, and gives everything the colour of a red wall. It is told from one by its
+//! variety, and by there being nothing in the scene that is not pink. The scene's mean is then the light.
+//!
+//! The constants were tuned on synthetic rooms and relit photographs, not on a colour constancy benchmark.
 
-use std::array::from_fn;
-
+use super::chroma::{Chroma, Grid, bands};
+use super::locus::{PRIORS, Prior};
 use crate::{Statistics, ZONE_COLUMNS, ZONE_ROWS, Zone};
 
-/// The logarithms of red over green and blue over green, in linear sRGB.
-pub(super) type Chroma = [f32; 2];
+// Widths are standard deviations of chroma, in red and in blue.
 
-// From the CIE's chromaticities.
-pub(super) const LAMP_A: Chroma = [0.804, -1.264];
-pub(super) const HALOGEN_3200_K: Chroma = [0.662, -0.978];
-pub(super) const LAMP_F3: Chroma = [0.572, -0.848];
-pub(super) const LAMP_F2: Chroma = [0.353, -0.514];
-pub(super) const D65: Chroma = [0.0, 0.0];
-pub(super) const D75: Chroma = [-0.081, 0.129];
-/// From 2500 K to 10000 K.
-const LOCUS: [Chroma; 7] = [[0.988, -1.708], LAMP_A, HALOGEN_3200_K, LAMP_F2, D65, D75, [-0.205, 0.327]];
-
-/// How far from a light's colour a zone may be and still vote for it,
-const WIDE: f32 = 0.3;
-/// and still be taken for a true grey under it.
-const NARROW: f32 = 0.12;
-/// Votes that every light gets, so that a scene with nothing near grey falls back on daylight.
-const FREE_VOTES: f32 = 0.1;
-/// The same for the chosen light, against being pulled off the locus.
-const ANCHOR_VOTES: f32 = 0.2;
-/// Against a lamp: the odds of light within this distance of D65,
-const DAYLIGHT: (f32, f32) = (4.0, 0.2);
-/// and those of a cast that is further than this from every light.
-const CAST: (f32, f32) = (1.2, 0.6);
-/// Zones whose brightness spreads by this share show light and shade, not one flat colour.
-const RELIEF: f32 = 0.3;
+/// Wood, skin, earth and leaves make the mean of a scene yellower than its light by this.
+const WORLD_TINT: Chroma = Chroma { red: 0.05, blue: -0.15 };
+/// How far the mean strays, across and along the line from blue to yellow,
+const WORLD_WIDTHS: [f32; 2] = [0.135, 0.3];
+/// and the red that is lost for each step of blue along that line.
+const WORLD_SLOPE: f32 = 0.35;
+/// Zones within these widths support a real light, which also has this much support for free.
+const LOOSE: ([f32; 2], f32) = ([0.08, 0.4], 0.03);
+/// Zones within these widths support a cast.
+const TIGHT: [f32; 2] = [0.025, 0.0375];
+/// A cast's odds for its share of the bright zones, and for that share's fourth power: only true greys,
+/// such as a card or a chart's, agree so well.
+const CAST_ODDS: [f32; 2] = [0.08, 12.0];
+/// Zones within these widths are of one colour.
+const ALIKE: [f32; 2] = [0.04, 0.08];
+/// The numbers of colours in a scene between which a cast becomes believable.
+const VARIED: [f32; 2] = [1.3, 2.5];
+/// Infrared tints every surface. So a cast may be pinker than the scene's least pink zones only by this,
+const PINKER: f32 = 0.4;
+/// unless it is no pinker than this, which unknown filters can explain. Past that its odds fade over this.
+const MILD_PINK: (f32, f32) = (0.4, 0.15);
+/// A scene is drowned in infrared as its least pink zones pass through these,
+const DROWNED_PINK: [f32; 2] = [0.35, 0.55];
+/// its number of colours through these,
+const DROWNED_COLOURS: [f32; 2] = [2.0, 3.5];
+/// its mean blue through these, as infrared passes every filter alike while most red paints absorb blue,
+const DROWNED_BLUE: [f32; 2] = [-0.5, -0.35];
+/// and the best candidate's weight through these.
+const UNEXPLAINED: [f32; 2] = [0.06, 0.02];
+/// Zones within these widths are taken for true greys, against this weight for the light as it was found.
+const GREY: ([f32; 2], f32) = ([0.03, 0.045], 0.1);
+/// The best candidate's weights between which confidence rises from none to full.
+const EVIDENCE: [f32; 2] = [2e-4, 1.5e-3];
 const DARKEST: f32 = 0.002;
 const MOST_CLIPPED: f32 = 0.05;
 
-/// A zone's colour and its share of the vote, unless it is too dark or clipped to have a colour.
-fn vote(zone: &Zone) -> Option<(Chroma, f32)> {
-    let [red, green, blue] = zone.rgb;
-    let weakest = red.min(green).min(blue);
-    let usable = weakest > DARKEST && zone.clipped <= MOST_CLIPPED && (red + green + blue).is_finite();
-    // The brightest surfaces are the likeliest to be white, and green tells them under any light.
-    usable.then(|| ([(red / green).ln(), (blue / green).ln()], green.powi(3)))
+/// What one field says of the light.
+pub(super) struct Look {
+    pub(super) light: Chroma,
+    /// From 0, where nothing in the scene could be grey, to 1.
+    pub(super) confidence: f32,
 }
 
-fn nearness(a: Chroma, b: Chroma, width: f32) -> f32 {
-    let distance = ((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)) / (width * width);
-    (1.0 + distance).powi(-2)
+/// A zone that is neither too dark nor too clipped to have a colour.
+#[derive(Clone, Copy, Default)]
+struct Surface {
+    rgb: [f32; 3],
+    chroma: Chroma,
+    /// The green band, which tells the brightest surfaces under any light.
+    brightness: f32,
 }
 
-fn mean(weighted: impl Iterator<Item = (Chroma, f32)>) -> Option<Chroma> {
-    let (sum, total) = weighted.fold(([0.0; 2], 0.0), |(sum, total), (chroma, weight)| {
-        (from_fn(|axis| sum[axis] + chroma[axis] * weight), total + weight)
+impl Surface {
+    fn of(zone: &Zone) -> Option<Self> {
+        let levels = bands(zone.rgb);
+        let usable = levels.iter().all(|&level| level > DARKEST) && zone.clipped <= MOST_CLIPPED;
+        Some(Self { rgb: zone.rgb, chroma: Chroma::of(zone.rgb).filter(|_| usable)?, brightness: levels[1] })
+    }
+}
+
+/// The surfaces' colours, with weights that go as a power of their brightness and sum to 1.
+fn weighted(surfaces: &[Surface], power: i32) -> impl Iterator<Item = (Chroma, f32)> + Clone {
+    let total: f32 = surfaces.iter().map(|surface| surface.brightness.powi(power)).sum();
+    surfaces.iter().map(move |surface| (surface.chroma, surface.brightness.powi(power) / total))
+}
+
+fn ramp(value: f32, [from, to]: [f32; 2]) -> f32 {
+    ((value - from) / (to - from)).clamp(0.0, 1.0)
+}
+
+/// The effective number of colours: one over the chance that two zones are alike.
+fn colours(surfaces: &[Surface]) -> f32 {
+    // A third of the zones is sample enough, and three shares no factor with the zones in a row.
+    let sample = surfaces.iter().step_by(3);
+    let alike =
+        |one: &Surface| surfaces.iter().map(|other| one.chroma.nearness(other.chroma, ALIKE)).sum::<f32>();
+    (sample.len() * surfaces.len()) as f32 / sample.map(alike).sum::<f32>()
+}
+
+/// How far a colour lies off the line from blue to yellow. Green is negative.
+fn pinkness(chroma: Chroma) -> f32 {
+    chroma.red + WORLD_SLOPE * chroma.blue
+}
+
+/// The pinkness of the least pink zones. A few are passed over, as a screen gives off no infrared.
+fn least_pinkness(surfaces: &mut [Surface]) -> f32 {
+    let by_pinkness = |a: &Surface, b: &Surface| pinkness(a.chroma).total_cmp(&pinkness(b.chroma));
+    let (_, least, _) = surfaces.select_nth_unstable_by(surfaces.len() / 20, by_pinkness);
+    pinkness(least.chroma)
+}
+
+/// The likelihood of a light for a scene of this `mean` colour. Its tails are heavy, as some scenes are far
+/// from grey.
+fn grey_world(light: Chroma, mean: Chroma) -> f32 {
+    let (red, blue) = (light.red + WORLD_TINT.red - mean.red, light.blue + WORLD_TINT.blue - mean.blue);
+    let (across, along) = ((red + WORLD_SLOPE * blue) / WORLD_WIDTHS[0], blue / WORLD_WIDTHS[1]);
+    (1.0 + across * across + along * along).powi(-2)
+}
+
+/// The posterior mean. `None` when no zone has a colour.
+///
+/// A cast that is `established` stays believable in a scene of one colour, such as a white wall.
+pub(super) fn estimate(statistics: &Statistics, established: Option<Chroma>) -> Option<Look> {
+    let (mut surfaces, mut count) = ([Surface::default(); ZONE_ROWS * ZONE_COLUMNS], 0);
+    for surface in statistics.zones.as_flattened().iter().filter_map(Surface::of) {
+        surfaces[count] = surface;
+        count += 1;
+    }
+    let surfaces = &mut surfaces[..count];
+    let mean =
+        Chroma::of([0, 1, 2].map(|channel| surfaces.iter().map(|surface| surface.rgb[channel]).sum()))?;
+    let (colours, least_pink) = (colours(surfaces), least_pinkness(surfaces));
+    let (varied, pinkest) = (ramp(colours, VARIED), (least_pink + PINKER).max(MILD_PINK.0));
+    let bright = weighted(surfaces, 3);
+    let (loose, tight) =
+        (Grid::density(weighted(surfaces, 1), LOOSE.0), Grid::density(bright.clone(), TIGHT));
+
+    let mut best = 0.0_f32;
+    let candidates = PRIORS.values().zip(loose.values().zip(tight.values()));
+    let posterior = candidates.map(|(Prior { light, real, cast }, (loose, tight))| {
+        let believable = established.map_or(0.0, |known| light.nearness(known, TIGHT)).max(varied)
+            * ramp(pinkness(light), [pinkest + MILD_PINK.1, pinkest]);
+        let as_cast = cast * believable * (CAST_ODDS[0] * tight + CAST_ODDS[1] * tight.powi(4));
+        let weight = (real * (LOOSE.1 + loose) + as_cast) * grey_world(light, mean);
+        best = best.max(weight);
+        // Between the mean and the mode: the best light leads, but a near tie cannot make the colour jump.
+        (light, weight.powi(3))
     });
-    (total > 0.0).then(|| sum.map(|sum| sum / total))
-}
+    let likeliest = Chroma::mean(posterior).unwrap_or(mean);
 
-fn lights() -> impl Iterator<Item = Chroma> {
-    LOCUS.windows(2).flat_map(|ends| {
-        let between = |share: f32| from_fn(|axis| ends[0][axis] + (ends[1][axis] - ends[0][axis]) * share);
-        [0.0, 0.25, 0.5, 0.75].map(between)
-    })
-}
-
-/// From 0 for one flat tone to 1 for a scene with light and shade.
-fn relief(zones: &[Zone]) -> f32 {
-    let average =
-        |of: &dyn Fn(f32) -> f32| zones.iter().map(|zone| of(zone.rgb[1])).sum::<f32>() / zones.len() as f32;
-    let level = average(&|green| green);
-    (average(&|green| (green - level).abs()) / (RELIEF * level.abs())).min(1.0)
-}
-
-/// The likeliest light. `None` when no zone has a colour.
-pub(super) fn estimate(statistics: &Statistics) -> Option<Chroma> {
-    let zones = statistics.zones.as_flattened();
-    let ballot: [_; ZONE_ROWS * ZONE_COLUMNS] = from_fn(|index| vote(&zones[index]));
-    let ballot = || ballot.iter().flatten().copied();
-    let average = mean(ballot())?;
-    let total: f32 = ballot().map(|(_, weight)| weight).sum();
-    let votes = |light, width| {
-        ballot().map(move |(zone, weight)| (zone, weight / total * nearness(zone, light, width)))
-    };
-    let support = |light| votes(light, WIDE).map(|(_, weight)| weight).sum::<f32>();
-
-    let odds = |light| 1.0 + (DAYLIGHT.0 - 1.0) * nearness(light, D65, DAYLIGHT.1);
-    let scores = lights().map(|light| (light, odds(light) * (FREE_VOTES + support(light))));
-    // A cast covers every zone, so a single one that some light explains speaks against it.
-    let explained = lights().flat_map(|light| ballot().map(move |(zone, _)| nearness(zone, light, CAST.1)));
-    let covered =
-        ballot().map(|(zone, _)| nearness(zone, average, 3.0 * WIDE)).sum::<f32>() / ballot().count() as f32;
-    let cast = (average, CAST.0 * (1.0 - explained.fold(0.0, f32::max)) * covered * relief(zones));
-    // A steep mean instead of the winner, so that a near tie cannot make the colour jump.
-    let coarse = mean(scores.chain([cast]).map(|(light, score)| (light, score.powi(8))))?;
-    // Real lamps and real filters lie a little off the locus, so let nearby greys pull.
-    (0..3).try_fold(coarse, |light, _| mean(votes(light, NARROW).chain([(coarse, ANCHOR_VOTES)])))
+    let is_known = established.map_or(0.0, |known| mean.nearness(known, ALIKE));
+    let drowned = ramp(least_pink, DROWNED_PINK)
+        * ramp(mean.blue, DROWNED_BLUE)
+        * ramp(colours, DROWNED_COLOURS).max(is_known)
+        * ramp(best, UNEXPLAINED);
+    let confidence = drowned + (1.0 - drowned) * ramp(best.ln(), EVIDENCE.map(f32::ln));
+    let coarse = likeliest.towards(mean, drowned / confidence.max(f32::MIN_POSITIVE));
+    // Mean shift onto the greys, if there are any, with a kernel that narrows.
+    let light = [4.0, 3.0, 2.0, 1.4, 1.0, 1.0].into_iter().try_fold(coarse, |light, scale| {
+        let widths = GREY.0.map(|width| width * scale);
+        let greys = bright.clone().map(|(chroma, weight)| (chroma, weight * chroma.nearness(light, widths)));
+        Chroma::mean(greys.chain([(coarse, GREY.1)]))
+    })?;
+    Some(Look { light, confidence })
 }
 
 /// The colour of the middle half of the picture, whatever it is.
-pub(super) fn of_card(statistics: &Statistics) -> Option<Chroma> {
+pub(super) fn of_card(statistics: &Statistics) -> Option<Look> {
     fn middle<T>(all: &[T]) -> &[T] {
         &all[all.len() / 4..all.len() * 3 / 4]
     }
-    mean(middle(&statistics.zones).iter().flat_map(|row| middle(row)).filter_map(vote))
+    let surfaces = middle(&statistics.zones).iter().flat_map(|row| middle(row)).filter_map(Surface::of);
+    let light = Chroma::mean(surfaces.map(|surface| (surface.chroma, surface.brightness.powi(3))))?;
+    Some(Look { light, confidence: 1.0 })
 }

@@ -4,9 +4,11 @@
 //! of itself, so it does not matter how late the board obeys. Other methods turn what was learnt and the
 //! user's settings into values for the board or the pipeline, and change nothing.
 
+mod chroma;
 mod exposure;
 mod framing;
 mod illuminant;
+mod locus;
 mod metering;
 mod shift;
 mod white_balance;

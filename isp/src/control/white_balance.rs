@@ -1,16 +1,21 @@
 //! White balance: which light to correct for, and how fast to change.
 
-use std::array::from_fn;
+use std::ops::RangeInclusive;
 
-use super::illuminant::{self, Chroma};
+use super::chroma::Chroma;
+use super::illuminant;
 use crate::Statistics;
+use crate::colour::{gains_for, light_of};
 
 /// Light changes slowly, so one readout in this many is looked at.
 const INTERVAL: u64 = 6;
-/// The share of the way to a new estimate that each look goes.
-const EASING: f32 = 0.2;
+/// The share of the way that the estimate goes to each look, and the light in use to the estimate.
+const EASING: [f32; 2] = [0.3, 0.4];
 /// Looks that are taken at their word at first, while the exposure is still settling.
 const FIRST_LOOKS: u32 = 3;
+// Errors in chroma that start and end a move. The gap keeps noise and passers-by from moving the colour.
+const START: f32 = 0.03;
+const STOP: f32 = 0.004;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Awb {
@@ -29,6 +34,8 @@ pub enum Awb {
 }
 
 impl Awb {
+    /// The gains that a measurement can give.
+    pub const GAINS: RangeInclusive<f32> = 0.05..=32.0;
     pub const NAMES: [(&str, Self); 8] = [
         ("auto", Self::Auto),
         ("once", Self::Once),
@@ -44,8 +51,11 @@ impl Awb {
 #[derive(Clone, Debug, Default)]
 pub struct WhiteBalance {
     mode: Awb,
-    /// What the looks have found so far.
+    /// The running mean of the looks.
+    estimate: Chroma,
+    /// What is corrected for. It follows the estimate with hysteresis.
     light: Chroma,
+    moving: bool,
     looks: u32,
     last_look: Option<u64>,
 }
@@ -57,7 +67,8 @@ impl WhiteBalance {
 
     /// Call only when the user sets it: `Once` and `Auto` measure afresh each time.
     pub fn set_mode(&mut self, mode: Awb) {
-        *self = Self { light: self.light(), ..Self::new(mode) };
+        let light = Chroma::of(light_of(self.gains())).unwrap_or_default();
+        *self = Self { estimate: light, light, ..Self::new(mode) };
     }
 
     /// Whether the field of this sequence number is worth the cost of its statistics.
@@ -71,10 +82,18 @@ impl WhiteBalance {
         if !self.wants(statistics.info.sequence) {
             return;
         }
-        let measure = if self.mode == Awb::Once { illuminant::of_card } else { illuminant::estimate };
-        let Some(seen) = measure(statistics) else { return };
-        let share = if self.looks < FIRST_LOOKS { 1.0 } else { EASING };
-        self.light = from_fn(|axis| self.light[axis] + share * (seen[axis] - self.light[axis]));
+        let is_first = self.looks < FIRST_LOOKS;
+        let look = match self.mode {
+            Awb::Once => illuminant::of_card(statistics),
+            _ => illuminant::estimate(statistics, Some(self.light).filter(|_| !is_first)),
+        };
+        let Some(look) = look else { return };
+        let [to_look, to_estimate] = if is_first { [1.0; 2] } else { EASING };
+        self.estimate = self.estimate.towards(look.light, to_look * look.confidence);
+        self.moving = is_first || self.light.distance(self.estimate) > if self.moving { STOP } else { START };
+        if self.moving {
+            self.light = self.light.towards(self.estimate, to_estimate);
+        }
         self.looks = self.looks.saturating_add(1);
         self.last_look = Some(statistics.info.sequence);
     }
@@ -86,110 +105,23 @@ impl WhiteBalance {
 
     /// For [`Controls::white_balance`](crate::Controls::white_balance). Green is 1.
     pub fn gains(&self) -> [f32; 3] {
-        let measured = || self.light().map(|chroma| (-chroma).exp());
-        let [red, blue] = if let Awb::Manual(gains) = self.mode { gains } else { measured() };
-        [red, 1.0, blue]
-    }
-
-    fn light(&self) -> Chroma {
-        match self.mode {
-            Awb::Auto | Awb::Once => self.light,
-            Awb::Incandescent => illuminant::LAMP_A,
-            Awb::Tungsten => illuminant::HALOGEN_3200_K,
-            Awb::Indoor => illuminant::LAMP_F3,
-            Awb::Fluorescent => illuminant::LAMP_F2,
-            Awb::Daylight => illuminant::D65,
-            Awb::Cloudy => illuminant::D75,
-            Awb::Manual(gains) => gains.map(|gain| -gain.max(f32::MIN_POSITIVE).ln()),
-        }
+        // The presets' red and blue over green, from the CIE's chromaticities.
+        let [red, blue] = match self.mode {
+            Awb::Manual([red, blue]) => return [red, 1.0, blue],
+            Awb::Auto | Awb::Once if self.light != Chroma::default() => {
+                let [red, green, blue] = self.light.rgb();
+                [red / green, blue / green]
+            }
+            Awb::Auto | Awb::Once | Awb::Daylight => [1.0, 1.0],
+            Awb::Incandescent => [2.234, 0.283],
+            Awb::Tungsten => [1.939, 0.376],
+            Awb::Indoor => [1.772, 0.428],
+            Awb::Fluorescent => [1.423, 0.598],
+            Awb::Cloudy => [0.922, 1.138],
+        };
+        gains_for([red, 1.0, blue]).map(|gain| gain.clamp(*Awb::GAINS.start(), *Awb::GAINS.end()))
     }
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::Zone;
-
-    /// CIE illuminants A and F2 in linear sRGB, and a cast far from any light.
-    const A: [f32; 3] = [1.845, 0.826, 0.233];
-    const F2: [f32; 3] = [1.341, 0.943, 0.564];
-    const INFRARED: [f32; 3] = [5.0, 1.0, 1.1];
-    const GREYS: [[f32; 3]; 2] = [[0.3; 3], [0.05; 3]];
-    const RED: [f32; 3] = [0.4, 0.05, 0.04];
-
-    fn scene(surfaces: &[[f32; 3]], light: [f32; 3], sequence: u64) -> Statistics {
-        let mut statistics = Statistics::default();
-        for (zone, surface) in statistics.zones.as_flattened_mut().iter_mut().zip(surfaces.iter().cycle()) {
-            *zone = Zone { rgb: from_fn(|c| surface[c] * light[c]), clipped: 0.0 };
-        }
-        statistics.info.sequence = sequence;
-        statistics
-    }
-
-    /// How far from grey the gains leave a grey under `light`.
-    fn cast(balance: &WhiteBalance, light: [f32; 3]) -> f32 {
-        let seen: [f32; 3] = from_fn(|c| balance.gains()[c] * light[c] / light[1]);
-        (seen[0] - 1.0).abs().max((seen[2] - 1.0).abs())
-    }
-
-    #[test]
-    fn auto_finds_the_light_from_the_greys_among_colours() {
-        let surfaces = [GREYS[0], GREYS[1], RED, [0.1, 0.25, 0.06], [0.08, 0.12, 0.35]];
-        for light in [[1.0; 3], A, F2] {
-            let mut balance = WhiteBalance::new(Awb::Auto);
-            balance.update(&scene(&surfaces, light, 0));
-            assert!(cast(&balance, light) < 0.06, "{light:?}: {:?}", balance.gains());
-        }
-    }
-
-    #[test]
-    fn auto_removes_a_cast_that_covers_light_and_shade_alike() {
-        let mut balance = WhiteBalance::new(Awb::Auto);
-        balance.update(&scene(&GREYS, INFRARED, 0));
-        assert!(cast(&balance, INFRARED) < 0.06, "{:?}", balance.gains());
-    }
-
-    #[test]
-    fn auto_leaves_a_red_wall_red() {
-        let shaded = RED.map(|level| level / 4.0);
-        for surfaces in [&[RED][..], &[RED, shaded, RED, shaded, RED, shaded, [0.01; 3]]] {
-            let mut balance = WhiteBalance::new(Awb::Auto);
-            balance.update(&scene(surfaces, [1.0; 3], 0));
-            assert!(cast(&balance, [1.0; 3]) < 0.1, "{:?}", balance.gains());
-        }
-    }
-
-    #[test]
-    fn auto_glides_to_a_new_light_and_once_holds_until_it_is_set_again() {
-        let mut balances = [Awb::Auto, Awb::Once].map(WhiteBalance::new);
-        for sequence in 0..240 {
-            let before = balances[0].gains()[2];
-            let light = if sequence < 60 { [1.0; 3] } else { A };
-            balances.iter_mut().for_each(|balance| balance.update(&scene(&GREYS, light, sequence)));
-            assert!(balances[0].gains()[2] < 1.3 * before);
-        }
-        let [auto, mut once] = balances;
-        assert!(cast(&auto, A) < 0.05 && cast(&once, [1.0; 3]) < 0.001);
-        once.set_mode(Awb::Once);
-        once.update(&scene(&GREYS, INFRARED, 240));
-        assert!(cast(&once, INFRARED) < 0.001);
-    }
-
-    #[test]
-    fn presets_and_manual_gains_take_no_notice_of_the_scene() {
-        for (mode, light) in
-            [(Awb::Incandescent, A), (Awb::Fluorescent, F2), (Awb::Manual([0.5, 4.0]), [2.0, 1.0, 0.25])]
-        {
-            let mut balance = WhiteBalance::new(mode);
-            balance.update(&scene(&GREYS, INFRARED, 0));
-            assert!(cast(&balance, light) < 0.01, "{mode:?}");
-        }
-    }
-
-    #[test]
-    fn a_black_field_changes_nothing() {
-        let mut balance = WhiteBalance::new(Awb::Once);
-        balance.update(&Statistics::default());
-        assert_eq!((balance.gains(), balance.is_settled()), ([1.0; 3], false));
-    }
-}
+mod tests;

@@ -1,336 +1,270 @@
 //! Demosaics mixed CMYG lines.
 //!
 //! A sample is `luma + column * (first + sign * second)`, where `column` is 1 and -1 in turn, and `sign`
-//! flips with each pair of lines. So colour rides on luma as two carriers, and fine detail is mistaken for
-//! it. Colour is demodulated for each *block* of two lines by two columns, as a ratio to luma, which stays
-//! the same across shading and texture. Blocks that detail has made doubtful then borrow from neighbours of
-//! like brightness. With colour known, each sample gives its own luma at full resolution.
+//! flips with each pair of lines. So colour rides on luma as two carriers. It is demodulated at half the
+//! resolution, in [`blocks`](super::blocks). With colour known, each sample gives its own luma.
+
+use std::array::from_fn;
+use std::ops::Range;
 
 use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 
-use super::Job;
-use super::weave::Weaver;
-use super::weights::CmygWeights;
-use crate::lanes::{At, Floats, Line, Ring, Row, across, mix};
-
-/// Rows of blocks from a sample to the furthest output that it affects.
-const REACH: isize = 4;
-/// The share of the line crawl that one row of blocks takes up.
-const FOLLOW: f32 = 0.125;
-
-/// One line at each pair of columns.
-#[derive(Clone, Default)]
-struct Demodulated {
-    luma: Row,
-    /// What the carriers have beyond a grey's.
-    carrier: Row,
-}
-
-/// The two colour differences beyond a grey's, over luma plus the toe.
-type Colour = [Row; 2];
-
-#[derive(Clone, Default)]
-struct Blocks {
-    colour: Colour,
-    /// With the toe added.
-    luma: Row,
-    /// The variance of `colour`, up to a factor.
-    doubt: Row,
-}
+use super::blocks::{Blocks, Colour, Demodulated, Demodulator};
+use super::crawl::Crawl;
+use super::job::{Channels, Job};
+use super::linear::Linear;
+use super::weave;
+use crate::colour::Matrix;
+use crate::fraction::{fraction, times};
+use crate::lanes::Ring;
+use crate::pairs::{Line, Row, columns, inside, whole};
+use crate::plane::MARGIN;
 
 #[derive(Clone, Default)]
 struct Separated {
     luma: Line,
+    /// The two ratios of a [`Colour`], as [`fraction`]s.
     colour: [Line; 2],
 }
 
-/// What a row of blocks needs besides its inputs.
+/// The constants for pairs of lines of one sign.
 #[derive(Clone, Copy)]
-struct Setting {
-    pairs: usize,
-    weights: CmygWeights,
-    toe: f32,
-    /// The colour differences of a grey, over its luma.
-    grey: [f32; 2],
-    sign: f32,
-    skew: [f32; 2],
-    /// For each colour difference, what the luma of the nearer and of the further lines leaks into it.
-    leak: [[f32; 2]; 2],
+struct Separator {
+    width: usize,
+    toe: i16,
+    /// The carrier of a grey, over its luma.
+    grey: i16,
+    /// By column: the least response that a sample is divided by, less what a grey's carrier adds to it.
+    least_response: [i16; 2],
+    least_squared: i16,
+    /// Luma's last filter, by column: the centre, and the lines inside and outside the pair.
+    centres: [[i16; 3]; 2],
+    /// Its flanks: near and far on the own line, then on the line outside the pair.
+    flanks: [i16; 3],
 }
 
 #[derive(Default)]
 pub(crate) struct Cmyg {
-    weaver: Weaver,
+    weave: weave::Scratch,
+    crawl: Crawl,
+    samples: Ring<Line, 8>,
     demodulated: Ring<Demodulated, 8>,
     blocks: Ring<Blocks, 3>,
-    smooth: Ring<Colour, 3>,
-    /// How much brighter the lines of positive sign are than the mean, as a share.
-    crawl: Box<Row>,
-    separated: Ring<Separated, 3>,
+    smooth: Ring<Colour, 2>,
     /// Colour enlarged down but not yet across.
     tall: Box<Colour>,
-    channels: Box<[Line; 3]>,
+    separated: Ring<Separated, 3>,
+    channels: Box<Channels>,
+}
+
+/// The colour differences of a grey, over its luma.
+fn grey(job: &Job) -> [f32; 2] {
+    let [luma, first, second] = job.white();
+    [first, second].map(|difference| (difference / luma.max(0.01)).clamp(-0.49, 0.49))
+}
+
+/// The channels are luma, and eight times each colour difference beyond a grey's.
+pub(super) fn units(job: &Job) -> Matrix {
+    let ([first, second], unit) = (grey(job), Linear::new(job).unit);
+    [[1.0, 0.0, 0.0], [first, 0.125, 0.0], [second, 0.0, 0.125]].map(|row| row.map(|value| value / unit))
+}
+
+/// For even pairs of lines, then odd ones.
+fn constants(job: &Job, unit: f32) -> [(Demodulator, Separator); 2] {
+    let (width, weights, skews) = (job.layout.width, &job.weights.cmyg, job.pattern.skew(job.light));
+    let ([first, second], toe) = (grey(job), (weights.toe * weights.toe * unit).clamp(4.0, 4000.0) as i16);
+    let greys = [first + second, first - second];
+    // Columns of unequal skew see a vertical slope unequally, which looks like a carrier.
+    let leaks = [0, 1].map(|n| (1.0 - greys[n] * greys[n]) * (skews[n][0] - skews[n][1]) / 2.0);
+    let (least, across, down) = (weights.response * weights.response, weights.across, weights.down);
+    from_fn(|n| {
+        let centres = skews[n].map(|skew| {
+            let (inner, outer) = (down[0] + down[2] * skew, down[1] + down[3] * skew);
+            let own = 1.0 - inner - outer - 2.0 * (across[0] + across[1]);
+            [own, inner, outer - 2.0 * across[2]].map(fraction)
+        });
+        let separator = Separator {
+            width,
+            toe,
+            grey: fraction(greys[n]),
+            least_response: [least - greys[n], least + greys[n]].map(fraction),
+            least_squared: fraction(least * least),
+            centres,
+            flanks: across.map(fraction),
+        };
+        (Demodulator::new(width, weights, [1, -1][n], toe, greys[n], [leaks[n], leaks[1 - n]]), separator)
+    })
 }
 
 impl Cmyg {
-    pub(super) fn run(&mut self, job: &Job, emit: &mut dyn FnMut(isize, &[Line; 3])) {
-        let Self { weaver, demodulated, blocks, smooth, crawl, separated, tall, channels } = self;
-        let (level, pairs, weights, span) = (job.level, job.pairs(), job.weights.cmyg, job.span());
-        let [luma, first, second] = job.white();
-        let grey = [first, second].map(|difference| (difference / luma.max(0.01)).clamp(-0.4, 0.4));
-        let (toe, skews) = ((weights.toe * weights.toe).max(1e-3), job.pattern.skew(job.light));
-        // Columns of unequal skew see a vertical slope unequally, which looks like a carrier.
-        let leaks = [(1.0, skews[0]), (-1.0, skews[1])].map(|(sign, [even, odd])| {
-            let grey = grey[0] + sign * grey[1];
-            (1.0 - grey * grey) * (even - odd) / 2.0
-        });
-        let settings = [(0, 1.0), (1, -1.0)].map(|(odd, sign)| {
-            let [own, near, far] = weights.leak;
-            let leak = [(1.0, weights.nearer[0]), (-1.0, weights.nearer[1])].map(|(way, nearer)| {
-                [0, 1].map(|n| {
-                    leaks[odd] * own[n] / 4.0
-                        + way * leaks[1 - odd] * (nearer * near[n] + (0.25 - nearer) * far[n])
-                })
-            });
-            Setting { pairs, weights, toe, grey, sign, skew: skews[odd], leak }
-        });
-        let setting = |row: isize| settings[(row & 1) as usize];
+    pub(super) fn run(&mut self, job: &Job, span: Range<isize>, emit: &mut dyn FnMut(isize, &mut Channels)) {
+        let (level, linear) = (job.level, Linear::new(job));
+        let constants = constants(job, linear.unit);
+        let demodulator = |row: isize| &constants[(row & 1) as usize].0;
+        let separator = |row: isize| &constants[(row & 1) as usize].1;
 
-        let top = (span.start >> 1) - REACH;
-        crawl.values_mut()[..pairs].fill(0.0);
-        for y in 2 * top - Weaver::LEAD..2 * top {
-            weaver.advance(job, y, false);
-        }
-        for row in top..=((span.end - 1) >> 1) + REACH {
-            for y in [2 * row, 2 * row + 1] {
-                weaver.advance(job, y, true);
-                let (line, out) = (weaver.line(job, y), &mut demodulated[y]);
-                dispatch!(level, simd => demodulate(simd, setting(row), line, out));
-            }
-            if row >= top + 2 {
-                let (lines, out) = (demodulated.window(2 * row - 4), &mut blocks[row - 1]);
-                let samples = [2, 1].map(|back| weaver.line(job, 2 * row - back));
-                dispatch!(level, simd => split_carriers(simd, setting(row - 1), lines, out));
-                dispatch!(level, simd => doubt(simd, setting(row - 1), samples, [lines[2], lines[3]], out));
-            }
-            if row >= top + 4 {
-                let (rows, out) = (blocks.window(row - 3), &mut smooth[row - 2]);
-                dispatch!(level, simd => borrow(simd, setting(row - 2), rows, out));
-                dispatch!(level, simd => follow_crawl(simd, setting(row - 2), rows, job.crawl, crawl));
-            }
-            if row < top + 6 {
+        // The rows of blocks whose smoothed colour is needed.
+        let (top, bottom) = ((span.start - 2) >> 1, (span.end + 1) >> 1);
+        self.crawl.restart();
+        for y in 2 * top - 3..=2 * bottom + 4 {
+            self.load(job, linear, y);
+            let Self { samples, demodulated, blocks, smooth, tall, separated, channels, .. } = self;
+            let (line, out) = (&samples[y], &mut demodulated[y]);
+            dispatch!(level, simd => demodulator(y >> 1).demodulate(simd, line, out));
+            let row = (y >> 1) - 1;
+            if y & 1 == 1 || row < top - 1 {
                 continue;
             }
-            for (y, outside) in [(2 * row - 6, row - 4), (2 * row - 5, row - 2)] {
-                let (rows, out) = ([&smooth[row - 3], &smooth[outside]], &mut separated[y]);
-                let (line, luma) = (weaver.line(job, y), &demodulated[y].luma);
-                dispatch!(level, simd => enlarge(simd, setting(row - 3), rows, tall));
-                dispatch!(level, simd => separate(simd, setting(row - 3), line, luma, tall, crawl, out));
+            let (lines, own, out) = (demodulated.window(y - 3), samples.window(y - 2), &mut blocks[row]);
+            dispatch!(level, simd => demodulator(row).split_carriers(simd, lines, own, out));
+            let row = row - 1;
+            if row < top {
+                continue;
+            }
+            let (rows, out) = (blocks.window(row - 1), &mut smooth[row]);
+            dispatch!(level, simd => demodulator(row).smooth(simd, rows, out));
+
+            // These two lines lie between the centres of the last two rows.
+            for (y, outside) in [(2 * row - 1, row), (2 * row, row - 1)] {
+                if y < span.start - 1 || y > span.end {
+                    continue;
+                }
+                let (rows, out) = ([&smooth[y >> 1], &smooth[outside]], &mut separated[y]);
+                let (line, luma, this) = (&samples[y], &demodulated[y].luma, separator(y >> 1));
+                dispatch!(level, simd => enlarge(simd, this.width, rows, tall));
+                match y & 2 {
+                    0 => dispatch!(level, simd => this.separate::<_, true>(simd, line, luma, tall, out)),
+                    _ => dispatch!(level, simd => this.separate::<_, false>(simd, line, luma, tall, out)),
+                }
 
                 let y = y - 1;
                 if span.contains(&y) {
-                    let inward = 1 - 2 * (y & 1);
-                    let lines = [y, y + inward, y - inward].map(|y| &separated[y]);
-                    dispatch!(level, simd => finish(simd, setting(y >> 1), lines, channels));
+                    let [above, line, below] = separated.window(y - 1);
+                    let lines = if y & 1 == 0 { [line, below, above] } else { [line, above, below] };
+                    dispatch!(level, simd => separator(y >> 1).finish(simd, lines, channels));
                     emit(y, channels);
                 }
             }
         }
     }
-}
 
-/// Low-passes the even and the odd columns, both centred between the two columns of a pair.
-#[inline(always)]
-fn demodulate<S: Simd>(simd: S, setting: Setting, line: &Line, out: &mut Demodulated) {
-    let [second, third] = setting.weights.demodulate;
-    let (first, grey) = (0.5 - second - third, setting.grey[0] + setting.sign * setting.grey[1]);
-    for at in across(simd, setting.pairs) {
-        let even = at
-            .sample(line, 2)
-            .mul_add(second, at.sample(line, -2).mul_add(third, at.sample(line, 0) * first));
-        let odd = at
-            .sample(line, -1)
-            .mul_add(second, at.sample(line, 3).mul_add(third, at.sample(line, 1) * first));
-        at.put(&mut out.luma, even + odd);
-        at.put(&mut out.carrier, (even + odd).mul_add(-grey, even - odd));
-    }
-}
-
-/// The first difference is what the block's two lines share with the four around them, and the second is
-/// what they do not.
-#[inline(always)]
-fn split_carriers<S: Simd>(simd: S, setting: Setting, lines: [&Demodulated; 6], out: &mut Blocks) {
-    let Setting { weights: CmygWeights { nearer, .. }, sign, toe, leak, .. } = setting;
-    for at in across(simd, setting.pairs) {
-        let own = (at.get(&lines[2].carrier) + at.get(&lines[3].carrier)) * 0.25;
-        let near = at.get(&lines[1].carrier) + at.get(&lines[4].carrier);
-        let far = at.get(&lines[0].carrier) + at.get(&lines[5].carrier);
-        let sum = at.get(&lines[2].luma) + at.get(&lines[3].luma);
-        let near_luma = at.get(&lines[1].luma) + at.get(&lines[4].luma) - sum;
-        let far_luma = at.get(&lines[0].luma) + at.get(&lines[5].luma) - sum;
-        let luma = sum.max(0.0).mul_add(0.5, toe);
-        let per_luma = at.splat(1.0) / luma;
-        for (n, way, sign) in [(0, 1.0, 1.0), (1, -1.0, sign)] {
-            let difference = near.mul_add(way * nearer[n], far.mul_add(way * (0.25 - nearer[n]), own));
-            let difference = near_luma.mul_add(leak[n][0], far_luma.mul_add(leak[n][1], difference));
-            at.put(&mut out.colour[n], difference * per_luma * sign);
+    /// Takes in line `y` as linear light, without line crawl.
+    fn load(&mut self, job: &Job, linear: Linear, y: isize) {
+        let (level, width) = (job.level, job.layout.width);
+        if let Some(strip) = self.crawl.enter(y).filter(|_| job.crawl > 0.0) {
+            let first = strip + 4 + isize::from(!job.is_own(strip));
+            for (out, y) in self.crawl.readings.iter_mut().zip((first..).step_by(2)) {
+                let roots = weave::line(job, y, &mut self.weave);
+                dispatch!(level, simd => brightness(simd, width, linear, roots, out));
+            }
+            self.crawl.estimate(level, width, job.crawl / 2.0);
         }
-        at.put(&mut out.luma, luma);
-    }
-}
-
-#[inline(always)]
-fn step<S: Simd>(at: At<S>, [upper, lower]: [&Line; 2], from: isize) -> Floats<S> {
-    at.sample(upper, from + 2) - at.sample(upper, from)
-        + (at.sample(lower, from + 2) - at.sample(lower, from))
-}
-
-/// Detail that can be told from colour is a sign of detail that cannot.
-#[inline(always)]
-fn doubt<S: Simd>(
-    simd: S,
-    setting: Setting,
-    samples: [&Line; 2],
-    lines: [&Demodulated; 2],
-    out: &mut Blocks,
-) {
-    let [least, detail, own_lines, neighbours] = setting.weights.doubt.map(|root| root * root);
-    let least = least.max(1e-6);
-    for at in across(simd, setting.pairs) {
-        let (even, odd) = (step(at, samples, 0), step(at, samples, -1));
-        let apart = at.get(&lines[0].carrier) - at.get(&lines[1].carrier);
-        let unsteady = even.mul_add(even, odd * odd).mul_add(detail, apart * apart * own_lines);
-        let first = at.beside(&out.colour[0], 1) - at.beside(&out.colour[0], -1);
-        let second = at.beside(&out.colour[1], 1) - at.beside(&out.colour[1], -1);
-        let uneven = first.mul_add(first, second * second).mul_add(neighbours, least);
-        let luma = at.get(&out.luma);
-        at.put(&mut out.doubt, unsteady.mul_add((luma * luma).approximate_recip(), uneven));
-    }
-}
-
-/// ```text
-/// . n . n .
-/// n . c . n    each has a say of one over its doubt, which a step in luma adds to
-/// . n . n .
-/// ```
-#[inline(always)]
-fn borrow<S: Simd>(simd: S, setting: Setting, [above, row, below]: [&Blocks; 3], out: &mut Colour) {
-    let [diagonal, level] = setting.weights.say.map(|root| root * root);
-    for at in across(simd, setting.pairs) {
-        let mut tally = Tally::new(at, row);
-        for side in [-1, 1] {
-            tally.add(above, side, diagonal);
-            tally.add(below, side, diagonal);
-            tally.add(row, 2 * side, level);
-        }
-        let per_say = at.splat(1.0) / tally.say;
-        at.put(&mut out[0], tally.colour[0] * per_say);
-        at.put(&mut out[1], tally.colour[1] * per_say);
-    }
-}
-
-struct Tally<S: Simd> {
-    at: At<S>,
-    per_luma: Floats<S>,
-    say: Floats<S>,
-    colour: [Floats<S>; 2],
-}
-
-impl<S: Simd> Tally<S> {
-    #[inline(always)]
-    fn new(at: At<S>, centre: &Blocks) -> Self {
-        let say = at.get(&centre.doubt).approximate_recip();
-        let colour = [at.get(&centre.colour[0]) * say, at.get(&centre.colour[1]) * say];
-        Self { at, per_luma: at.get(&centre.luma).approximate_recip(), say, colour }
-    }
-
-    #[inline(always)]
-    fn add(&mut self, row: &Blocks, side: isize, weight: f32) {
-        let step = self.at.beside(&row.luma, side).mul_add(self.per_luma, -1.0);
-        let say = step.mul_add(step, self.at.beside(&row.doubt, side)).approximate_recip() * weight;
-        self.colour[0] = self.at.beside(&row.colour[0], side).mul_add(say, self.colour[0]);
-        self.colour[1] = self.at.beside(&row.colour[1], side).mul_add(say, self.colour[1]);
-        self.say += say;
-    }
-}
-
-/// Line crawl depends on colour, so each column follows its own. Detail is too large or too brief to count.
-#[inline(always)]
-fn follow_crawl<S: Simd>(
-    simd: S,
-    setting: Setting,
-    [above, row, below]: [&Blocks; 3],
-    crawl: f32,
-    out: &mut Row,
-) {
-    let limit = crawl / 2.0;
-    for at in across(simd, setting.pairs) {
-        let (luma, around) = (at.get(&row.luma), (at.get(&above.luma) + at.get(&below.luma)) * 0.5);
-        let level = (luma + around - 2.0 * setting.toe).max(setting.toe);
-        let seen = ((luma - around) * level.approximate_recip() * setting.sign).max(-limit).min(limit);
-        at.put(out, mix(at.get(out), seen, FOLLOW));
-    }
-}
-
-#[inline(always)]
-fn enlarge<S: Simd>(simd: S, setting: Setting, [own, outside]: [&Colour; 2], out: &mut Colour) {
-    for at in across(simd, setting.pairs) {
-        for n in 0..2 {
-            at.put(&mut out[n], mix(at.get(&own[n]), at.get(&outside[n]), setting.weights.enlarge[0]));
+        let (roots, crawl, out) =
+            (weave::line(job, y, &mut self.weave), &self.crawl.share, &mut self.samples[y]);
+        match y & 2 {
+            0 => dispatch!(level, simd => square::<_, true>(simd, width, linear, roots, crawl, out)),
+            _ => dispatch!(level, simd => square::<_, false>(simd, width, linear, roots, crawl, out)),
         }
     }
 }
 
-/// A sample departs from what smooth luma and colour predict by as much as its own luma does, times its
-/// response to that colour. A filter that is blind to the colour tells nothing.
+/// The mean of each pair of columns, which has no carrier.
 #[inline(always)]
-fn separate<S: Simd>(
+fn brightness<S: Simd>(simd: S, width: usize, linear: Linear, roots: &[i16], out: &mut Row) {
+    for (at, roots) in inside(simd, width).zip(columns(&roots[MARGIN..])) {
+        let [even, odd] = at.unzip(roots);
+        at.put(out, (linear.light(simd, even) + linear.light(simd, odd)) >> 1);
+    }
+}
+
+#[inline(always)]
+fn square<S: Simd, const POSITIVE: bool>(
     simd: S,
-    setting: Setting,
-    samples: &Line,
-    smooth_luma: &Row,
-    tall: &Colour,
+    width: usize,
+    linear: Linear,
+    roots: &[i16],
     crawl: &Row,
-    out: &mut Separated,
+    out: &mut Line,
 ) {
-    let Setting { weights, sign, toe, grey, .. } = setting;
-    let (grey, least) = (grey[0] + sign * grey[1], (weights.response * weights.response).max(0.05));
-    for at in across(simd, setting.pairs) {
-        let (luma, even_out) = (at.get(smooth_luma), at.get(crawl).mul_add(-sign, 1.0));
-        for (column, side) in [(0, -1), (1, 1)] {
-            let first = mix(at.get(&tall[0]), at.beside(&tall[0], side), weights.enlarge[1]);
-            let second = mix(at.get(&tall[1]), at.beside(&tall[1], side), weights.enlarge[1]);
-            let (carrier, polarity) = (second.mul_add(sign, first), -side as f32);
-            let response = carrier.mul_add(polarity, 1.0 + polarity * grey);
-            let departure = carrier.mul_add(-polarity * toe, at.get(&samples[column])) - luma * response;
-            let own = departure.mul_add(response.max(least).approximate_recip(), luma);
-            at.put(&mut out.luma[column], own * even_out);
-            at.put(&mut out.colour[0][column], first);
-            at.put(&mut out.colour[1][column], second);
+    for (at, roots) in whole(simd, width).zip(columns(roots)) {
+        for (out, roots) in out.iter_mut().zip(at.unzip(roots)) {
+            let light = linear.light(simd, roots);
+            let excess = times(simd, light, at.get(crawl));
+            at.put(out, if POSITIVE { light - excess } else { light + excess });
         }
     }
 }
 
-/// Takes what is left of the carriers out of luma, and scales colour back up by it.
+/// Bilinear interpolation, down.
 #[inline(always)]
-fn finish<S: Simd>(simd: S, setting: Setting, [line, inside, outside]: [&Separated; 3], out: &mut [Line; 3]) {
-    let Setting { weights: CmygWeights { across: bend, down, .. }, toe, grey, skew, .. } = setting;
-    for at in across(simd, setting.pairs) {
-        for (index, column) in [(0, 0), (1, 1)] {
-            let (inner, outer) = (down[0] + down[2] * skew[index], down[1] + down[3] * skew[index]);
-            let mut luma = at.sample(&line.luma, column) * (1.0 - inner - outer - 2.0 * (bend[0] + bend[1]));
-            luma = at.flanks(&line.luma, column, 1).mul_add(bend[0], luma);
-            luma = at.flanks(&line.luma, column, 2).mul_add(bend[1], luma);
-            let mut beside = at.sample(&inside.luma, column) * (inner - 2.0 * bend[2]);
-            beside = at.flanks(&inside.luma, column, 1).mul_add(bend[2], beside);
-            beside = at.sample(&outside.luma, column).mul_add(outer - 2.0 * bend[3], beside);
-            luma += at.flanks(&outside.luma, column, 1).mul_add(bend[3], beside);
+fn enlarge<S: Simd>(simd: S, width: usize, [own, outside]: [&Colour; 2], out: &mut Colour) {
+    for at in whole(simd, width) {
+        for n in 0..2 {
+            at.put(&mut out[n], (at.get(&own[n]) * 3 + at.get(&outside[n])) >> 2);
+        }
+    }
+}
 
-            let scale = luma.max(0.0) + toe;
-            at.put(&mut out[0][index], luma);
-            at.put(&mut out[1][index], at.get(&line.colour[0][index]).mul_add(scale, luma * grey[0]));
-            at.put(&mut out[2][index], at.get(&line.colour[1][index]).mul_add(scale, luma * grey[1]));
+impl Separator {
+    /// A sample departs from what smooth luma and colour predict by as much as its own luma does, times its
+    /// response to that colour. A filter that is blind to the colour tells nothing, so the response is
+    /// limited, and a parabola stands for its reciprocal.
+    #[inline(always)]
+    fn separate<S: Simd, const POSITIVE: bool>(
+        self,
+        simd: S,
+        samples: &Line,
+        smooth_luma: &Row,
+        tall: &Colour,
+        out: &mut Separated,
+    ) {
+        for at in whole(simd, self.width) {
+            let luma = at.get(smooth_luma);
+            let (scale, grey) = (luma + self.toe, times(simd, luma, self.grey));
+            for (column, side) in [(0, -1), (1, 1)] {
+                let first = at.get(&tall[0]) * 3 + at.beside(&tall[0], side);
+                let second = at.get(&tall[1]) * 3 + at.beside(&tall[1], side);
+                let ratio =
+                    if POSITIVE { first.saturating_add(second) } else { first.saturating_sub(second) };
+                let (sample, carrier) = (at.get(&samples[column]), times(simd, ratio, scale) + grey);
+                let least = at.splat(self.least_response[column]);
+                let (plain, weakness) = match column {
+                    0 => (sample.saturating_sub(carrier), least.saturating_sub(ratio)),
+                    _ => (sample.saturating_add(carrier), least.saturating_add(ratio)),
+                };
+                let boost = times(simd, weakness, weakness) - self.least_squared;
+                at.put(
+                    &mut out.luma[column],
+                    plain.saturating_add(times(simd, plain.saturating_sub(luma), boost)),
+                );
+                at.put(&mut out.colour[0][column], first);
+                at.put(&mut out.colour[1][column], second);
+            }
+        }
+    }
+
+    /// Takes what is left of the carriers out of luma, and scales colour back up by it.
+    #[inline(always)]
+    fn finish<S: Simd>(self, simd: S, [line, within, outside]: [&Separated; 3], out: &mut Channels) {
+        for at in inside(simd, self.width) {
+            for (index, column) in [(0, 0), (1, 1)] {
+                let centres = self.centres[index];
+                let around = times(simd, at.flanks(&line.luma, column, 1), self.flanks[0])
+                    + times(simd, at.flanks(&line.luma, column, 2), self.flanks[1])
+                    + times(simd, at.sample(&within.luma, column), centres[1])
+                    + times(simd, at.sample(&outside.luma, column), centres[2])
+                    + times(simd, at.flanks(&outside.luma, column, 1), self.flanks[2]);
+                let luma = times(simd, at.sample(&line.luma, column), centres[0]).saturating_add(around);
+                at.put(&mut out[0][index], luma);
+
+                let scale = luma.max(0).saturating_add(self.toe);
+                for n in 0..2 {
+                    let twice = times(simd, at.get(&line.colour[n][index]), scale.saturating_add(scale));
+                    let four_times = twice.saturating_add(twice);
+                    at.put(&mut out[n + 1][index], four_times.saturating_add(four_times));
+                }
+            }
         }
     }
 }

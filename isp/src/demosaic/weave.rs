@@ -1,159 +1,122 @@
-//! Makes the mixed CMYG lines of one moment, in linear light.
+//! Motion-adaptive deinterlacing: makes the lines of one moment from the fields around it.
 //!
-//! The lines that a field lacks come from the fields around it where the scene is still, and from the
+//! The lines that a field lacks come from the fields before and after where the scene is still, and from the
 //! field's own lines where it moves. This is done on the mosaic, so one demosaicer serves both.
 
 use ccdcam_sensors::Scan;
 use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 
+use super::blown::Fade;
+use super::job::{Job, Moment};
+use super::motion::{self, Ramp};
+use super::rows;
 use super::weights::FieldWeights;
-use super::{Job, Moment};
-use crate::intake::Clean;
-use crate::lanes::{At, Floats, Line, Ring, Row, Shorts, across, mix, unzip};
+use crate::clean::Clean;
+use crate::fraction::{fraction, times};
+use crate::pairs::{Wide, to_floats, to_shorts};
+use crate::pattern::Family;
+use crate::plane::{MARGIN, mirror, padded};
+use crate::taps::{Taps, cut, get, put, steps};
 
-/// A change of this many times the noise is the least that counts as motion.
-const NOISE_MARGIN: f32 = 1.5;
-/// Motion counts in full this many roots further on, noise aside: about one step of an 8-bit picture.
-const RAMP: f32 = 24.0;
+/// The [`Clean::number`] and the light that a fade was made for.
+type FadeKey = (u64, [f32; 3]);
 
 #[derive(Default)]
-pub(super) struct Weaver {
-    /// Lines that were read out, by half their number if the field has only every other one.
-    read: Ring<Line, 6>,
-    made: Ring<Line, 4>,
-    /// The change at each pair of columns, in roots.
-    motion: Box<Row>,
+pub(super) struct Scratch {
+    lines: Lines,
+    /// For each kind of line.
+    fades: Option<([Fade; 2], FadeKey)>,
+    faded: Vec<i16>,
 }
 
-impl Weaver {
-    /// Lines that [`advance`](Self::advance) must have been given before it makes a good one.
-    pub(super) const LEAD: isize = 6;
+#[derive(Default)]
+struct Lines {
+    /// Other fields' lines at this one's exposure, where that differs.
+    rescaled: [Vec<i16>; 5],
+    /// The evidence of motion at each sample.
+    motion: Vec<i16>,
+    line: Vec<i16>,
+    rows: rows::Scratch,
+}
 
-    /// Makes line `y`, or with `primed` false only prepares for the lines to come.
-    pub(super) fn advance(&mut self, job: &Job, y: isize, primed: bool) {
-        let Moment { field, others, .. } = job.moment;
-        let (level, pairs) = (job.level, job.pairs());
-        let part = |source: &Clean, roots| Part::new(field, source, roots);
-        if job.layout.scan != Scan::Mixed {
-            let rows = [y, y + 1].map(|y| part(job.holder(y), job.roots(job.holder(y), y)));
-            let out = if job.is_own(y) { &mut self.read[y >> 1] } else { &mut self.made[y >> 1] };
-            return dispatch!(level, simd => average(simd, pairs, rows, out));
+/// Line `y`, as roots of the field that the picture stands for.
+pub(super) fn line<'a>(job: &'a Job, y: isize, scratch: &'a mut Scratch) -> &'a [i16] {
+    let line = woven(job, y, &mut scratch.lines);
+    if !job.repair || job.pattern.family != Family::Cmyg {
+        return line;
+    }
+    let key = (job.moment.field.number, job.light);
+    scratch.fades.take_if(|(_, of)| *of != key);
+    let (fades, _) = scratch.fades.get_or_insert_with(|| ([0, 2].map(|y| Fade::new(job, y)), key));
+    fades[usize::from(y & 2 != 0)].apply(job, line, &mut scratch.faded)
+}
+
+fn woven<'a>(job: &'a Job, y: isize, scratch: &'a mut Lines) -> &'a [i16] {
+    let (mixed, width) = (job.layout.scan == Scan::Mixed, job.layout.width);
+    let unmixed_colour = !mixed && job.pattern.family == Family::Cmyg;
+    if !unmixed_colour && job.is_own(y) {
+        return job.roots(job.moment.field, y);
+    }
+    if !unmixed_colour && !mixed {
+        return comparable(job, job.holder(y), y, &mut scratch.line);
+    }
+    scratch.line.resize(padded(width), 0);
+    match unmixed_colour {
+        true => rows::mix(job, y, &mut scratch.rows, &mut scratch.line),
+        false => deinterlace(job, y, scratch),
+    }
+    mirror(&mut scratch.line, width);
+    &scratch.line
+}
+
+/// Line `y` of `source`, as roots of the field that the picture stands for.
+#[inline]
+fn comparable<'a>(job: &Job, source: &'a Clean, y: isize, copy: &'a mut Vec<i16>) -> &'a [i16] {
+    let Some(rescaling) = job.moment.rescaling(source) else {
+        return job.roots(source, y);
+    };
+    job.roots(source, y).clone_into(copy);
+    rescaling.apply(job.level, copy);
+    copy
+}
+
+fn deinterlace(job: &Job, y: isize, scratch: &mut Lines) {
+    let (Moment { field, others, earlier, .. }, level, width) = (job.moment, job.level, job.layout.width);
+    let Lines { rescaled: [a, b, c, d, e], motion, line: out, .. } = scratch;
+    motion.resize(padded(width), 0);
+    let own = |y| job.roots(field, y);
+    let mut still = [own(y + 1); 2];
+    if let Some([before, after]) = others {
+        still = [comparable(job, before, y, a), comparable(job, after, y, b)];
+        let then = earlier.unwrap_or(field);
+        let lines = [
+            [own(y - 1), comparable(job, then, y - 1, c)],
+            still,
+            [own(y + 1), comparable(job, then, y + 1, d)],
+        ];
+        dispatch!(level, simd => motion::change(simd, width, lines, motion));
+        // If a field lacks its like, what is in that field alone goes unseen.
+        if earlier.is_none() || before.number == after.number {
+            motion::combing(job, y, after, e, motion);
         }
-        if job.is_own(y) {
-            return;
-        }
-        let ahead = part(field, job.roots(field, y + 3));
-        dispatch!(level, simd => square(simd, pairs, ahead, &mut self.read[(y + 3) >> 1]));
-        if !primed {
-            return;
-        }
-
-        let out = &mut self.made[y >> 1];
-        match others {
-            Some(others) => {
-                let still = others.map(|other| part(other, job.roots(other, y)));
-                dispatch!(level, simd => average(simd, pairs, still, out));
-                measure_motion(job, y, others, &mut self.motion);
-            }
-            None => self.motion.values_mut()[..pairs].fill(f32::from(i16::MAX)),
-        }
-        // An even line pairs with the one below it, and an odd line with the one above.
-        let inward = 1 - 2 * (y & 1);
-        let lines = [1, -1, -3, 3].map(|step| &self.read[(y + step * inward) >> 1]);
-        let ramp = (NOISE_MARGIN * field.noise, RAMP + field.noise);
-        dispatch!(level, simd => follow_motion(simd, pairs, lines, &self.motion, ramp, job.weights.field, out));
+    } else {
+        motion[MARGIN..][..width].fill(i16::MAX);
     }
 
-    /// One of the last eight lines made.
-    pub(super) fn line(&self, job: &Job, y: isize) -> &Line {
-        if job.is_own(y) { &self.read[y >> 1] } else { &self.made[y >> 1] }
+    // An even line pairs with the one below it, and an odd line with the one above.
+    let inward = 1 - 2 * (y & 1);
+    let (lines, ramp) = (
+        [own(y + inward), own(y - inward), own(y - 3 * inward), own(y + 3 * inward)],
+        Ramp::new(field.noise),
+    );
+    let blend = Blend { width, still, lines, motion, ramp, weights: job.weights.field };
+    match job.pattern.family {
+        Family::Cmyg => dispatch!(level, simd => blend.run::<_, true>(simd, out)),
+        _ => dispatch!(level, simd => blend.run::<_, false>(simd, out)),
     }
 }
 
-/// A line of roots, and what takes their squares to light at the picture's exposure.
-#[derive(Clone, Copy)]
-struct Part<'a> {
-    roots: &'a [i16],
-    scale: f32,
-    offset: f32,
-}
-
-impl<'a> Part<'a> {
-    fn new(field: &Clean, source: &Clean, roots: &'a [i16]) -> Self {
-        let ratio = field.exposure_over(source);
-        Self { roots, scale: source.scale * ratio, offset: source.offset * ratio }
-    }
-}
-
-#[inline(always)]
-fn square<S: Simd>(simd: S, pairs: usize, part: Part, out: &mut Line) {
-    for at in across(simd, pairs) {
-        let [even, odd] = unzip::<S>(at.shorts(part.roots));
-        at.put(&mut out[0], (even * even).mul_add(part.scale, -part.offset));
-        at.put(&mut out[1], (odd * odd).mul_add(part.scale, -part.offset));
-    }
-}
-
-#[inline(always)]
-fn average<S: Simd>(simd: S, pairs: usize, [a, b]: [Part; 2], out: &mut Line) {
-    let offset = -(a.offset + b.offset) / 2.0;
-    for at in across(simd, pairs) {
-        let (first, second) = (unzip::<S>(at.shorts(a.roots)), unzip::<S>(at.shorts(b.roots)));
-        for column in 0..2 {
-            let sum = (first[column] * first[column]).mul_add(a.scale / 2.0, offset);
-            at.put(&mut out[column], (second[column] * second[column]).mul_add(b.scale / 2.0, sum));
-        }
-    }
-}
-
-/// Compares fields of like parity, which see the same places through the same filters.
-fn measure_motion(job: &Job, y: isize, [before, after]: [&Clean; 2], out: &mut Row) {
-    let Moment { field, earlier, .. } = job.moment;
-    let own = |y| [job.roots(field, y), job.roots(earlier.unwrap_or(field), y)];
-    let lines = [own(y - 1), [job.roots(before, y), job.roots(after, y)], own(y + 1)];
-    dispatch!(job.level, simd => change(simd, job.pairs(), lines, out));
-    // If a field lacks its like, what is in that field alone goes unseen.
-    if earlier.is_none() || before.number == after.number {
-        let lines =
-            std::array::from_fn(|n| job.roots(if n % 2 == 0 { after } else { field }, y + n as isize - 2));
-        dispatch!(job.level, simd => combing(simd, job.pairs(), lines, out));
-    }
-}
-
-#[inline(always)]
-fn distance<S: Simd>(at: At<S>, [a, b]: [&[i16]; 2]) -> Shorts<S> {
-    (at.shorts(a) - at.shorts(b)).abs()
-}
-
-#[inline(always)]
-fn change<S: Simd>(simd: S, pairs: usize, [above, line, below]: [[&[i16]; 2]; 3], out: &mut Row) {
-    for at in across(simd, pairs) {
-        let own = distance(at, above).saturating_add(distance(at, below)) >> 1;
-        at.put(out, distance(at, line).max(own).pairwise_widening_add().to_float());
-    }
-}
-
-#[inline(always)]
-fn pair_sums<S: Simd>(at: At<S>, line: &[i16]) -> Floats<S> {
-    at.shorts(line).pairwise_widening_add().to_float()
-}
-
-/// Neighbouring lines share a row of photosites, so a still scene cannot make them zigzag.
-#[inline(always)]
-fn combing<S: Simd>(simd: S, pairs: usize, lines: [&[i16]; 5], out: &mut Row) {
-    for at in across(simd, pairs) {
-        let (above, centre, below) =
-            (pair_sums(at, lines[1]), pair_sums(at, lines[2]), pair_sums(at, lines[3]));
-        let outside = (centre - above.max(below)).max(above.min(below) - centre);
-        let own_detail =
-            ((pair_sums(at, lines[0]) - centre).abs() + (pair_sums(at, lines[4]) - centre).abs()) * 0.5;
-        at.put(out, (outside - own_detail - (above - below).abs()).max(at.get(out)));
-    }
-}
-
-/// Moves a line towards what the field's own lines make of it, as far as there is motion.
-///
 /// ```text
 /// beyond the partner    the other colour difference
 /// partner               the same
@@ -161,36 +124,71 @@ fn combing<S: Simd>(simd: S, pairs: usize, lines: [&[i16]; 5], out: &mut Row) {
 /// opposite              the other
 /// beyond the opposite   the same
 /// ```
-#[inline(always)]
-fn follow_motion<S: Simd>(
-    simd: S,
-    pairs: usize,
-    [partner, opposite, beyond_opposite, beyond_partner]: [&Line; 4],
-    motion: &Row,
-    (start, length): (f32, f32),
+#[derive(Clone, Copy)]
+struct Blend<'a> {
+    width: usize,
+    /// The missing line in the fields before and after.
+    still: [&'a [i16]; 2],
+    /// The partner, the opposite, and the lines beyond the opposite and beyond the partner.
+    lines: [&'a [i16]; 4],
+    motion: &'a [i16],
+    ramp: Ramp,
     weights: FieldWeights,
-    out: &mut Line,
-) {
-    let FieldWeights { opposite: [share, curvature], beyond: [same, same_flanks, other, other_flanks] } =
-        weights;
-    for at in across(simd, pairs) {
-        let around = at.get(motion).mul_add(2.0, at.beside(motion, -1) + at.beside(motion, 1));
-        let moving = around.mul_add(0.125 / length, -start / length).min(1.0);
-        if !moving.simd_gt(0.0).any_true() {
-            continue;
-        }
-        for column in 0..2 {
-            let (near, far) = (at.sample(partner, column), at.sample(opposite, column));
-            let (near_flanks, far_flanks) = (at.flanks(partner, column, 1), at.flanks(opposite, column, 1));
-            let wide = at.flanks(opposite, column, 2) - at.flanks(partner, column, 2);
-            let mut guess = (far - near).mul_add(2.0 * (share - curvature), near);
-            guess = (far_flanks - near_flanks).mul_add(share, wide.mul_add(curvature, guess));
-            guess = (at.sample(beyond_opposite, column) - near).mul_add(same, guess);
-            guess = (at.flanks(beyond_opposite, column, 1) - near_flanks).mul_add(same_flanks, guess);
-            guess = (at.sample(beyond_partner, column) - far).mul_add(other, guess);
-            guess = (at.flanks(beyond_partner, column, 1) - far_flanks).mul_add(other_flanks, guess);
-            let woven = mix(at.sample(out, column), guess, moving.max(0.0));
-            at.put(&mut out[column as usize], woven);
+}
+
+impl Blend<'_> {
+    #[inline(always)]
+    fn run<S: Simd, const COLOUR: bool>(self, simd: S, out: &mut [i16]) {
+        let ([before, after], lines, [motion]) =
+            (cut(self.still, self.width), cut(self.lines, self.width), cut([self.motion], self.width));
+        let out = &mut out[..padded(self.width)];
+        let FieldWeights { opposite: [share, curvature], beyond } = self.weights;
+        let (luma, curvature, beyond) = (
+            fraction(4.0 * share),
+            fraction(curvature),
+            [fraction(beyond[0]), fraction(beyond[1]), fraction(beyond[2]), fraction(beyond[3])],
+        );
+        for x in steps(self.width) {
+            let before = get(simd, before, x);
+            let still = before + ((get(simd, after, x) - before) >> 1);
+            let Some(moving) = self.ramp.share(simd, Taps::new(simd, motion, x)) else {
+                put(out, x, still);
+                continue;
+            };
+            let [near, far, beyond_far, beyond_near] = [
+                Taps::new(simd, lines[0], x),
+                Taps::new(simd, lines[1], x),
+                Taps::new(simd, lines[2], x),
+                Taps::new(simd, lines[3], x),
+            ];
+            let step = far.at(0) - near.at(0);
+            let guess = if COLOUR {
+                let wide = (far.flanks(2) - near.flanks(2)).saturating_sub(step).saturating_sub(step);
+                near.at(0)
+                    + times(simd, luma_step(simd, near, far), luma)
+                    + times(simd, wide, curvature)
+                    + times(simd, beyond_far.at(0) - near.at(0), beyond[0])
+                    + times(simd, beyond_far.flanks(1) - near.flanks(1), beyond[1])
+                    + times(simd, beyond_near.at(0) - far.at(0), beyond[2])
+                    + times(simd, beyond_near.flanks(1) - far.flanks(1), beyond[3])
+            } else {
+                // Cubic interpolation.
+                let bend = (near.at(0) - beyond_near.at(0)).saturating_add(far.at(0) - beyond_far.at(0));
+                near.at(0) + (step >> 1) + (bend >> 4)
+            };
+            put(out, x, still + times(simd, guess.max(0) - still, moving));
         }
     }
+}
+
+/// How much higher the root of luma is in line `to` than in line `from`.
+///
+/// Luma is the mean of squares, so the lines' unequal carriers count in it too.
+#[inline(always)]
+fn luma_step<S: Simd>(simd: S, from: Taps<S>, to: Taps<S>) -> Wide<S> {
+    let (from_flanks, to_flanks) = (from.flanks(1) >> 1, to.flanks(1) >> 1);
+    let (step, step_flanks) = (to.at(0) - from.at(0), to_flanks - from_flanks);
+    let (sum, sum_flanks) =
+        (to_floats(to.at(0).saturating_add(from.at(0))), to_floats(to_flanks + from_flanks));
+    step_flanks + times(simd, step - step_flanks, to_shorts(sum * 32768.0 / (sum + sum_flanks + 0.01)))
 }

@@ -3,8 +3,10 @@
 //! A saturated area reads the same under every filter, nothing is much brighter, and nothing dimmer is as
 //! even. A surface that merely has the one colour that all filters pass alike fails the last two.
 
-use super::{Raw, known_gain, quantile};
+use super::raw::Raw;
+use crate::clean::known_gain;
 use crate::pattern::Pattern;
+use crate::quantile::quantile;
 
 const PROBE_COLUMNS: usize = 40;
 const PROBE_LINES: usize = 30;

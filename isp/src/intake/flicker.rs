@@ -3,12 +3,16 @@
 use ccdcam_sensors::{FieldInfo, Layout, Parity};
 use fearless_simd::{Level, dispatch};
 
-use super::{Raw, exposure_ratio, median};
+use super::raw::Raw;
+use crate::clean::exposure_ratio;
+use crate::quantile::median;
 
 /// The datasheets allow 2 or 3 %. A greater step is a change of light.
 const LARGEST: f32 = 0.06;
 /// Fields that the estimate is averaged over. It is even, so that a steady fade cancels.
 const MEMORY: f32 = 32.0;
+/// It changes slowly. After that many fields, it is read only from the first three of every this many.
+const ROUND: u64 = 24;
 
 #[derive(Clone, Copy, Default)]
 struct LineSum {
@@ -22,6 +26,7 @@ pub(super) struct Flicker {
     /// How much brighter field B is than field A, as a share.
     excess: f32,
     readings: f32,
+    fields: u64,
     previous: Option<FieldInfo>,
     /// By picture line.
     sums: Vec<LineSum>,
@@ -31,11 +36,26 @@ pub(super) struct Flicker {
 impl Flicker {
     pub(super) fn new(layout: &Layout) -> Self {
         let sums = vec![LineSum::default(); 2 * layout.active_lines()];
-        Self { excess: 0.0, readings: 0.0, previous: None, sums, shares: Vec::with_capacity(layout.height) }
+        Self {
+            excess: 0.0,
+            readings: 0.0,
+            fields: 0,
+            previous: None,
+            sums,
+            shares: Vec::with_capacity(layout.height),
+        }
     }
 
     /// The gain that matches this field to field A.
     pub(super) fn gain(&mut self, level: Level, raw: Raw, black: f32, clip: f32) -> f32 {
+        self.fields += 1;
+        if self.fields <= MEMORY as u64 || self.fields % ROUND < 3 {
+            self.measure(level, raw, black, clip);
+        }
+        if raw.field.info.parity == Parity::B { 1.0 - self.excess } else { 1.0 }
+    }
+
+    fn measure(&mut self, level: Level, raw: Raw, black: f32, clip: f32) {
         let (layout, info) = (raw.layout, raw.field.info);
         let cut = (black + 0.75 * clip) as u16;
         for line in 0..layout.active_lines() {
@@ -63,7 +83,6 @@ impl Flicker {
                 self.excess += (share - self.excess) / self.readings;
             }
         }
-        if info.parity == Parity::B { 1.0 - self.excess } else { 1.0 }
     }
 }
 

@@ -75,10 +75,10 @@ impl Axis {
         (place - radius + 1.0) as usize..((place + radius) as usize + 1).min(self.length)
     }
 
-    /// How many inputs must be at hand at once: the widest kernel, chroma that lies a step aside, and the
-    /// line that sharpening waits for.
+    /// How many inputs must be at hand at once, at any zoom: the widest kernel, and chroma that lies a step aside.
     pub(super) fn window(self) -> usize {
-        (2.0 * Kernel::Cubic.radius() * self.stretch() + 2.0 * self.step.abs()) as usize + 4
+        let longest_step = self.length.div_ceil(self.count);
+        ((2 * Kernel::Cubic.radius() as usize + 2) * longest_step + 3).min(self.length).next_power_of_two()
     }
 
     /// An output's centre, as an index into the inputs.

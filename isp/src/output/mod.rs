@@ -1,156 +1,159 @@
-//! From demosaiced lines to the caller's picture: colour, tone, sharpening, scaling and packing.
-//!
-//! Each line goes through all of them at once, so that nothing leaves the cache.
+//! From demosaiced lines to the caller's picture: colour and tone, then sharpening, scaling and packing.
 
 mod axis;
+mod geometry;
+mod highlights;
 mod pack;
 mod scale;
 mod sharpen;
 mod tone;
+mod transpose;
 
 use std::ops::Range;
 
 use ccdcam_sensors::Layout;
+use fearless_simd::Level;
 
-use crate::lanes::Line;
-use crate::workbench::{Machine, Stage};
-use crate::{Controls, Picture, PixelFormat, Roi};
-use axis::{Axis, Kernel};
-use scale::{Developed, Scaler};
+use crate::bands::Bands;
+use crate::denoise::ChromaFilter;
+use crate::developed::Developed;
+use crate::picture::PictureBand;
+use crate::{Controls, Picture, PixelFormat};
+use pack::Packer;
+use scale::{Input, RecentLines, Scaler};
 use sharpen::Sharpener;
 pub(crate) use tone::Tone;
+use transpose::{transpose, upright_format};
 
-/// A developed plane counts in 64ths of an 8-bit step, from mid grey.
-pub(crate) const STEP: f32 = 64.0;
-/// Mid grey above black, in 8-bit steps.
-pub(crate) const MID_GREY: f32 = 109.5;
-/// A reduction by less than this is made by cropping, because resampling would cost more detail.
-const CROPPED: f64 = 1.035;
+/// The lines developed beyond those that are shown. The sharpener needs no more, and the chroma filter makes do
+/// with repeating the last.
+const REACH: usize = 1;
 
-/// Where the output's pixels lie on the sensor's picture: luma, then chroma, each across and down.
-fn geometry(layout: &Layout, controls: &Controls, picture: &Picture) -> [[Axis; 2]; 2] {
-    let (roi, aspect) = (controls.roi, f64::from(layout.pixel_aspect));
-    let fit_width = f64::from(roi.width) * layout.width as f64 * aspect / picture.width() as f64;
-    let step = fit_width.min(f64::from(roi.height) * layout.height as f64 / picture.height() as f64);
-    let whole = roi == Roi::FULL;
-    let step = if (1.0..CROPPED).contains(&step) { 1.0 } else { step };
-    let centre = |start: f32, length: f32| f64::from(start) + f64::from(length) / 2.0;
-    let luma = [
-        Axis::new(layout.width, centre(roi.x, roi.width), step / aspect, picture.width(), controls.hflip),
-        Axis::new(layout.height, centre(roi.y, roi.height), step, picture.height(), controls.vflip),
-    ]
-    .map(|axis| if whole { axis.aligned() } else { axis });
-    let chroma = match picture.format() {
-        PixelFormat::Rgb8 => luma,
-        PixelFormat::Yuyv => [luma[0].paired(), luma[1]],
-        PixelFormat::Nv12 | PixelFormat::Yu12 => [luma[0].paired(), luma[1].halved()],
-    };
-    [luma, chroma]
+/// Draws a developed picture at the caller's size and format.
+#[derive(Default)]
+pub(crate) struct Output {
+    plan: Plan,
+    /// One for each band.
+    scratches: Vec<Scratch>,
+    /// For a quarter turn, the picture before it is transposed.
+    upright: Option<Picture>,
 }
 
-pub(crate) struct Finisher {
-    sharpener: Sharpener,
-    /// Y', Cb and Cr at the sensor's size.
-    pub(crate) developed: [Developed; 3],
-    luma: Scaler,
-    chroma: Scaler,
-    /// One output line of each.
-    scaled: [Vec<i16>; 3],
-    /// The picture lines that the output depends on.
-    wanted: Range<usize>,
-    /// The output lines still to write, and whether the last comes first.
-    unwritten: Range<usize>,
+/// What all bands share.
+#[derive(Default)]
+struct Plan {
+    sharpener: Option<Sharpener>,
+    chroma_filter: Option<ChromaFilter>,
+    luma: Scaler<4>,
+    chroma: Scaler<2>,
+    packer: Packer,
+    /// The enhanced lines that must be at hand at once.
+    window: usize,
+    /// Whether the last output line comes from the first of them.
     flipped: bool,
     /// 1 where two output lines share their chroma.
     chroma_shift: u32,
 }
 
-impl Finisher {
-    pub(crate) fn new(layout: &Layout) -> Self {
-        Self {
-            sharpener: Sharpener::new(layout.width),
-            developed: std::array::from_fn(|_| Developed::new(layout)),
-            luma: Scaler::new(Kernel::Cubic),
-            chroma: Scaler::new(Kernel::Tent),
-            scaled: Default::default(),
-            wanted: 0..0,
-            unwritten: 0..0,
-            flipped: false,
-            chroma_shift: 0,
-        }
-    }
+struct Scratch {
+    enhanced: [RecentLines; 3],
+    /// For luma, and for both chroma planes.
+    scaled: (scale::Scratch<1>, scale::Scratch<2>),
+    bytes: Vec<u8>,
+}
 
-    /// Returns the picture lines to give to [`line`](Self::line), in order. `noise` is in roots.
-    pub(crate) fn begin(
+impl Output {
+    /// Plans `picture`, and tells `developed` what it must hold for that. `noise` is in roots.
+    pub(crate) fn prepare(
         &mut self,
-        machine: Machine,
         layout: &Layout,
         controls: &Controls,
         noise: f32,
+        chroma_filter: Option<ChromaFilter>,
         picture: &Picture,
-    ) -> Range<usize> {
-        let [luma, chroma] = geometry(layout, controls, picture);
-        // Contrast, brightness and saturation are linear, so the scaler's weights carry them for free.
-        self.luma.prepare(luma, controls.contrast, MID_GREY * (1.0 + 2.0 * controls.brightness));
-        self.chroma.prepare(chroma, controls.contrast * controls.saturation, 0.0);
-        self.sharpener.prepare(controls.sharpness, noise * controls.digital_gain.sqrt());
-        self.chroma_shift = u32::from(chroma[1] != luma[1]);
-        let kept = if machine.keep_lines { layout.height } else { luma[1].window() };
-        self.developed.iter_mut().for_each(|plane| plane.keep(kept));
+        developed: &mut Developed,
+    ) {
+        if controls.rotation.swaps_sides() {
+            let (format, width, height) =
+                (upright_format(picture.format()), picture.height(), picture.width());
+            let fits = |old: &Picture| (old.format(), old.width(), old.height()) == (format, width, height);
+            self.upright =
+                self.upright.take().filter(fits).or_else(|| Picture::new(format, width, height).ok());
+        } else {
+            self.upright = None;
+        }
+        let (picture, plan) = (self.upright.as_ref().unwrap_or(picture), &mut self.plan);
+        let [luma, chroma] = geometry::axes(layout, controls, picture);
+        plan.luma.prepare(luma);
+        plan.chroma.prepare(chroma);
+        plan.sharpener = Sharpener::new(controls.sharpness, noise * controls.digital_gain.sqrt());
+        plan.chroma_filter = chroma_filter;
+        plan.packer = Packer::new(controls, picture.format());
+        if plan.window != luma[1].window() {
+            self.scratches.clear();
+        }
+        (plan.window, plan.flipped) = (luma[1].window(), luma[1].step < 0.0);
+        plan.chroma_shift = u32::from(chroma[1] != luma[1]);
 
-        let ends = [0, picture.height() - 1].map(|y| self.inputs(y));
-        // Sharpening looks one line further.
-        let (start, end) = (ends[0].start.min(ends[1].start), ends[0].end.max(ends[1].end));
-        self.wanted = start.saturating_sub(1)..(end + 1).min(layout.height);
-        (self.unwritten, self.flipped) = (0..picture.height(), controls.vflip);
-        machine.done(Stage::Scale);
-        self.wanted.clone()
+        let lines = plan.inputs_of(0..picture.height());
+        developed.lines = lines.start.saturating_sub(REACH)..(lines.end + REACH).min(layout.height);
+        developed.set_paired(picture.format() != PixelFormat::Rgb8);
     }
 
-    /// Develops picture line `y` from `channels`, and writes what output that completes.
-    pub(crate) fn line(
-        &mut self,
-        machine: Machine,
-        tone: &Tone,
-        y: usize,
-        channels: &[Line; 3],
-        picture: &mut Picture,
-    ) {
-        let level = machine.level;
-        let [luma, blue, red] = &mut self.developed;
-        tone.develop(
-            level,
-            channels,
-            picture.format() != PixelFormat::Rgb8,
-            [self.sharpener.input(y), blue.line_mut(y), red.line_mut(y)],
-        );
-        machine.done(Stage::Colour);
-
-        let ready = if y + 1 == self.wanted.end { y + 1 } else { y };
-        for y in y.saturating_sub(1).max(self.wanted.start)..ready {
-            self.sharpener.sharpen(level, y, &self.wanted, luma.line_mut(y));
+    /// Draws the picture that was prepared.
+    pub(crate) fn draw(&mut self, level: Level, bands: &Bands, developed: &Developed, picture: &mut Picture) {
+        let Self { plan, scratches, upright } = self;
+        scratches.resize_with(bands.count(), || Scratch {
+            enhanced: std::array::from_fn(|_| RecentLines::new(developed.width, plan.window)),
+            scaled: (scale::Scratch::EMPTY, scale::Scratch::EMPTY),
+            bytes: Vec::new(),
+        });
+        let first = upright.as_mut().unwrap_or(picture).bands_mut(bands.count());
+        bands.run(first.zip(scratches), |(band, scratch)| plan.draw(level, developed, scratch, band));
+        if let Some(upright) = upright {
+            bands.run(picture.bands_mut(bands.count()), |band| transpose(upright, band));
         }
-        machine.done(Stage::Sharpen);
+    }
+}
 
-        loop {
-            let mut rest = self.unwritten.clone();
-            let next = if self.flipped { rest.next_back() } else { rest.next() };
-            let Some(y) = next.filter(|&y| self.inputs(y).end <= ready) else { break };
-            self.unwritten = rest;
-            let [luma, blue, red] = &mut self.scaled;
-            self.luma.line(level, &self.developed[0], y, luma);
-            if y.trailing_zeros() >= self.chroma_shift {
-                self.chroma.line(level, &self.developed[1], y >> self.chroma_shift, blue);
-                self.chroma.line(level, &self.developed[2], y >> self.chroma_shift, red);
+impl Plan {
+    /// Each line goes through all stages at once, so that nothing leaves the cache.
+    fn draw(&self, level: Level, developed: &Developed, scratch: &mut Scratch, mut band: PictureBand) {
+        let Scratch { enhanced: [luma, blue, red], scaled, bytes } = scratch;
+        let [plain_luma, plain_chroma @ ..] = developed.planes.each_ref().map(Input::whole);
+        let (mut lines, mut next) = (band.lines.clone(), self.inputs_of(band.lines.clone()).start);
+        while let Some(y) = if self.flipped { lines.next_back() } else { lines.next() } {
+            let end = self.inputs(y).end;
+            while next < end {
+                if let Some(sharpener) = self.sharpener {
+                    sharpener.line(level, developed, next, luma.line_mut(next));
+                }
+                if let Some(filter) = self.chroma_filter {
+                    filter.line(level, developed, next, [blue.line_mut(next), red.line_mut(next)]);
+                }
+                next += 1;
             }
-            pack::line(level, [luma, blue, red], y, picture);
+            let luma = self.sharpener.map_or(plain_luma, |_| luma.input());
+            let chroma = self.chroma_filter.map_or(plain_chroma, |_| [blue.input(), red.input()]);
+            let [luma] = self.luma.lines(level, [luma], y, &mut scaled.0);
+            let [blue, red] = match Packer::has_chroma(band.format, y) {
+                true => self.chroma.lines(level, chroma, y >> self.chroma_shift, &mut scaled.1),
+                false => [&[][..]; 2],
+            };
+            self.packer.line(level, [luma, blue, red], y, bytes, &mut band);
         }
-        machine.done(Stage::Scale);
     }
 
     /// The picture lines that output line `y` and its chroma are made from.
     fn inputs(&self, y: usize) -> Range<usize> {
-        let (luma, chroma) = (self.luma.inputs(y), self.chroma.inputs(y >> self.chroma_shift));
-        luma.start.min(chroma.start)..luma.end.max(chroma.end)
+        cover(self.luma.inputs(y), self.chroma.inputs(y >> self.chroma_shift))
     }
+
+    fn inputs_of(&self, lines: Range<usize>) -> Range<usize> {
+        cover(self.inputs(lines.start), self.inputs(lines.end - 1))
+    }
+}
+
+fn cover(a: Range<usize>, b: Range<usize>) -> Range<usize> {
+    a.start.min(b.start)..a.end.max(b.end)
 }

@@ -1,62 +1,69 @@
 //! Resamples a plane: down first, then across.
 
-use std::array::from_fn;
 use std::ops::Range;
 
-use ccdcam_sensors::Layout;
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, i16x8, i16x32, i32x16, u8x64};
+use fearless_simd::{Level, dispatch, i16x8, i16x16, i16x32, u8x32};
 
-use super::STEP;
 use super::axis::{Axis, Kernel};
-use super::pack::FRACTION_BITS;
 use crate::fraction::{fraction, times};
 use crate::lanes::{load, store, vectors};
-use crate::plane::{MARGIN, Plane, VECTOR};
+use crate::plane::{MARGIN, Plane, VECTOR, extend};
 
-/// A weight of 1. It leaves room for a gain of up to `MOST_GAIN`.
-const WEIGHT_BITS: u32 = 12;
-const MOST_GAIN: f32 = 7.5;
 /// Four taps sample well enough up to this step. A line is halved until it is within it.
 const LONGEST_STEP: f64 = 1.5;
-/// Outputs that are made together.
-const BATCH: usize = 16;
+/// The values that one shuffle can choose among.
+const WINDOW: usize = 8;
 
-/// Longer than any line. A window that starts in it ends in it, which spares the bounds checks.
-const STARTS: usize = 8192;
-type Buffer = [i16; STARTS + 10];
-
-/// The last few lines of a developed plane.
-pub(crate) struct Developed {
-    /// It has room for all lines, as a great reduction needs them. Those never used cost no memory.
-    plane: Plane,
+/// What is scaled: a whole plane, or its last few lines. A whole vector can be read from any column.
+#[derive(Clone, Copy)]
+pub(super) struct Input<'a> {
+    plane: &'a Plane,
     /// Picks a line's place from its number.
     mask: usize,
 }
 
-impl Developed {
-    pub(super) fn new(layout: &Layout) -> Self {
-        // Enough that a whole `Buffer` can start at the last line.
-        let spare = size_of::<Buffer>() / layout.width;
-        Self { plane: Plane::new(layout.width, layout.height + spare), mask: usize::MAX }
+impl<'a> Input<'a> {
+    pub(super) fn whole(plane: &'a Plane) -> Self {
+        Self { plane, mask: usize::MAX }
     }
 
-    pub(super) fn keep(&mut self, lines: usize) {
-        self.mask = lines.next_power_of_two() - 1;
-    }
-
-    pub(crate) fn line(&self, y: usize) -> &[i16] {
+    fn line(self, y: usize) -> &'a [i16] {
         self.plane.line(y & self.mask)
     }
+}
 
-    /// Line `y`, and whatever follows it.
-    fn buffer(&self, y: usize) -> &Buffer {
-        self.plane.lines_from(y & self.mask).first_chunk().expect("the plane has spare lines")
+/// The last few lines of a plane.
+pub(super) struct RecentLines {
+    plane: Plane,
+    mask: usize,
+}
+
+impl RecentLines {
+    /// `lines` is a power of two.
+    pub(super) fn new(width: usize, lines: usize) -> Self {
+        Self { plane: Plane::new(width + VECTOR, lines), mask: lines - 1 }
+    }
+
+    pub(super) fn input(&self) -> Input<'_> {
+        Input { plane: &self.plane, mask: self.mask }
     }
 
     pub(super) fn line_mut(&mut self, y: usize) -> &mut [i16] {
         self.plane.line_mut(y & self.mask)
     }
+}
+
+/// Where an output line of `N` planes is made.
+pub(super) struct Scratch<const N: usize> {
+    /// Scaled down but not yet across.
+    down: [Vec<i16>; N],
+    across: [Vec<i16>; N],
+}
+
+impl<const N: usize> Scratch<N> {
+    pub(super) const EMPTY: Self =
+        Self { down: [const { Vec::new() }; N], across: [const { Vec::new() }; N] };
 }
 
 /// How to make one output line: as the nearest input line, plus shares of the others' differences from it.
@@ -67,77 +74,63 @@ struct Recipe {
     others: Range<usize>,
 }
 
-/// How to make [`BATCH`] outputs. Each four of them read one window of eight inputs for their first two
-/// taps, and the window two further on for the other two, if any.
+/// How to make two groups of outputs. A group's first taps all lie in one window of inputs, its second taps in
+/// the window one further on, and so on, so one shuffle serves them all.
 #[repr(C, align(32))]
-struct Batch {
-    /// Byte indices into the windows, two inputs for each output.
-    picks: [u8; 4 * BATCH],
-    weights: [[i16; 2 * BATCH]; 2],
-    windows: [u16; BATCH / 4],
+struct Batch<const TAPS: usize> {
+    /// Byte indices into the windows.
+    picks: [u8; 4 * WINDOW],
+    weights: [[i16; 2 * WINDOW]; TAPS],
+    windows: [u32; 2],
 }
 
-pub(super) struct Scaler {
-    kernel: Kernel,
+/// A cubic has four taps, and a tent two.
+#[derive(Default)]
+pub(super) struct Scaler<const TAPS: usize> {
     axes: [Axis; 2],
-    gain: f32,
-    /// Added to a sum of products.
-    offset: i32,
     halvings: u32,
-    batches: Vec<Batch>,
+    /// The outputs in a group.
+    group: usize,
+    batches: Vec<Batch<TAPS>>,
     recipes: Vec<Recipe>,
     /// Input lines, each with its [`fraction`].
     taps: Vec<(usize, i16)>,
-    /// A line that is scaled down but not yet across.
-    line: Box<Buffer>,
 }
 
-impl Scaler {
-    pub(super) fn new(kernel: Kernel) -> Self {
-        Self {
-            kernel,
-            axes: Default::default(),
-            gain: 0.0,
-            offset: 0,
-            halvings: 0,
-            batches: Vec::new(),
-            recipes: Vec::new(),
-            taps: Vec::new(),
-            line: Box::new([0; _]),
-        }
-    }
+impl<const TAPS: usize> Scaler<TAPS> {
+    const KERNEL: Kernel = if TAPS == 4 { Kernel::Cubic } else { Kernel::Tent };
 
-    /// Outputs will be `input * gain + offset`, where `offset` is in 8-bit steps.
-    pub(super) fn prepare(&mut self, [across, down]: [Axis; 2], gain: f32, offset: f32) {
-        if (self.axes[0], self.gain) != (across, gain) {
-            self.plan_across(across, gain.min(MOST_GAIN));
+    pub(super) fn prepare(&mut self, [across, down]: [Axis; 2]) {
+        if self.axes[0] != across {
+            self.plan_across(across);
         }
         if self.axes[1] != down {
             self.plan_down(down);
         }
-        (self.axes, self.gain) = ([across, down], gain);
-        self.offset = (offset * STEP * (1 << WEIGHT_BITS) as f32) as i32 + (1 << (SHIFT - 1));
+        self.axes = [across, down];
     }
 
-    fn plan_across(&mut self, axis: Axis, gain: f32) {
+    fn plan_across(&mut self, axis: Axis) {
         self.halvings = (axis.step.abs() / LONGEST_STEP).log2().ceil() as u32;
         let shrink = f64::from(1 << self.halvings);
+        self.group = (((WINDOW - 1) as f64 * shrink / axis.step.abs()) as usize).min(WINDOW - 1) + 1;
+        let place = |output: usize| (axis.place(output) + 0.5) / shrink - 0.5 + MARGIN as f64;
+        let start = |output: usize| place(output) as usize + 1 - TAPS / 2;
         self.batches.clear();
-        for first in (0..axis.count).step_by(BATCH) {
-            let places: [f64; BATCH] =
-                from_fn(|n| (axis.place(first + n) + 0.5) / shrink - 0.5 + MARGIN as f64);
-            let starts = places.map(|place| place as usize + 1 - self.kernel.radius() as usize);
-            let windows = from_fn(|four| starts[4 * four].min(starts[4 * four + 3]) as u16);
-            let mut batch = Batch { windows, picks: [0; _], weights: [[0; _]; 2] };
-            for (n, (place, start)) in places.into_iter().zip(starts).enumerate() {
-                let pick = 2 * (start - usize::from(windows[n / 4])) as u8;
-                batch.picks[4 * n..][..4].copy_from_slice(&[pick, pick + 1, pick + 2, pick + 3]);
-                let one = gain * (1 << WEIGHT_BITS) as f32;
-                let [a, c, d] =
-                    [0, 2, 3].map(|tap| (self.kernel.at((start + tap) as f64 - place) * one) as i16);
-                // The weights add up exactly, so that a flat area stays flat.
-                batch.weights[0][2 * n..][..2].copy_from_slice(&[a, one as i16 - (a + c + d)]);
-                batch.weights[1][2 * n..][..2].copy_from_slice(&[c, d]);
+        // Enough for any zoom, so that zooming never allocates.
+        self.batches.reserve(axis.count.div_ceil(WINDOW));
+        for first in (0..axis.count).step_by(2 * self.group) {
+            let firsts = [first, first + self.group];
+            let windows = firsts.map(|first| start(first).min(start(first + self.group - 1)));
+            let mut batch =
+                Batch { windows: windows.map(|start| start as u32), picks: [0; _], weights: [[0; _]; TAPS] };
+            for lane in (0..2 * WINDOW).filter(|lane| lane % WINDOW < self.group) {
+                let (output, window) = (firsts[lane / WINDOW] + lane % WINDOW, windows[lane / WINDOW]);
+                let pick = (start(output) - window).min(WINDOW - 1);
+                batch.picks[2 * lane..][..2].copy_from_slice(&[2 * pick as u8, 2 * pick as u8 + 1]);
+                for (tap, weights) in batch.weights.iter_mut().enumerate() {
+                    weights[lane] = fraction(Self::KERNEL.at((window + pick + tap) as f64 - place(output)));
+                }
             }
             self.batches.push(batch);
         }
@@ -149,8 +142,8 @@ impl Scaler {
         // Enough for any zoom, so that zooming never allocates.
         self.taps.reserve(5 * axis.count.max(axis.length));
         for y in 0..axis.count {
-            let (place, inputs, first) = (axis.place(y), axis.inputs(self.kernel, y), self.taps.len());
-            let shape = |input: usize| self.kernel.at((input as f64 - place) / axis.stretch());
+            let (place, inputs, first) = (axis.place(y), axis.inputs(Self::KERNEL, y), self.taps.len());
+            let shape = |input: usize| Self::KERNEL.at((input as f64 - place) / axis.stretch());
             let sum: f32 = inputs.clone().map(shape).sum();
             let nearest = ((place + 0.5) as usize).min(axis.length - 1);
             let taps = inputs.clone().map(|input| (input, fraction(shape(input) / sum)));
@@ -163,50 +156,73 @@ impl Scaler {
         self.recipes[y].inputs.clone()
     }
 
-    /// Makes output line `y`, in the units that `pack` takes.
-    pub(super) fn line(&mut self, level: Level, plane: &Developed, y: usize, out: &mut Vec<i16>) {
+    /// Makes output line `y` of each plane. More values follow it, up to a whole vector.
+    pub(super) fn lines<'a, const N: usize>(
+        &self,
+        level: Level,
+        planes: [Input<'a>; N],
+        y: usize,
+        Scratch { down, across }: &'a mut Scratch<N>,
+    ) -> [&'a [i16]; N] {
+        let (mut lines, axis) = ([&[][..]; N], self.axes[0]);
+        for ((line, plane), down) in lines.iter_mut().zip(planes).zip(down) {
+            *line = self.scale_down(level, plane, y, down);
+        }
+        if let Some(first) = axis.first_of_run() {
+            lines.iter_mut().for_each(|line| *line = &line[MARGIN + first..]);
+            return lines;
+        }
+        across.iter_mut().for_each(|out| out.resize(axis.count + 2 * VECTOR, 0));
+        dispatch!(level, simd => scale_across(simd, lines, &self.batches, self.group, across));
+        lines.iter_mut().zip(across).for_each(|(line, out)| *line = out);
+        lines
+    }
+
+    fn scale_down<'a>(&self, level: Level, plane: Input<'a>, y: usize, down: &'a mut Vec<i16>) -> &'a [i16] {
         let (recipe, across) = (&self.recipes[y], self.axes[0]);
-        let (nearest, taps) = (plane.line(recipe.nearest), &self.taps[recipe.others.clone()]);
-        let line = if taps.is_empty() && self.halvings == 0 {
-            plane.buffer(recipe.nearest)
-        } else {
-            let line = &mut self.line[..nearest.len()];
+        let (mut line, taps) = (plane.line(recipe.nearest), &self.taps[recipe.others.clone()]);
+        if !taps.is_empty() || self.halvings > 0 {
+            down.resize(line.len(), 0);
+            let length = (across.length + 2 * MARGIN).next_multiple_of(VECTOR);
+            let (nearest, out) = (line, &mut down[..length]);
             let (first, rest) = taps.split_at(taps.len().min(3));
             // Three taps serve nearly always, so they take one pass.
-            let first =
-                from_fn(|n| first.get(n).map_or((nearest, 0), |&(y, weight)| (plane.line(y), weight)));
-            dispatch!(level, simd => blend(simd, nearest, first, line));
+            match *first {
+                [(y, weight)] => {
+                    dispatch!(level, simd => blend(simd, nearest, [(plane.line(y), weight)], out))
+                }
+                _ => {
+                    let mut three = [(nearest, 0); 3];
+                    three
+                        .iter_mut()
+                        .zip(first)
+                        .for_each(|(tap, &(y, weight))| *tap = (plane.line(y), weight));
+                    dispatch!(level, simd => blend(simd, nearest, three, out));
+                }
+            }
             for &(y, weight) in rest {
-                dispatch!(level, simd => add_share(simd, nearest, (plane.line(y), weight), line));
+                dispatch!(level, simd => add_share(simd, nearest, (plane.line(y), weight), out));
             }
             for halving in 0..self.halvings {
-                dispatch!(level, simd => halve(simd, line, across.length.div_ceil(1 << halving)));
+                dispatch!(level, simd => halve(simd, out, across.length.div_ceil(1 << halving)));
             }
-            &*self.line
-        };
-        out.resize(across.count.next_multiple_of(VECTOR), 0);
-        let (batches, gain) = (&self.batches[..], self.gain * (1 << FRACTION_BITS) as f32 / STEP);
-        if let Some(first) = across.first_of_run().filter(|_| gain < 1.0) {
-            let (line, offset) = (&line[MARGIN + first..], (self.offset >> SHIFT) as i16);
-            return dispatch!(level, simd => amplify(simd, line, fraction(gain), offset, out));
+            line = down;
         }
-        match self.kernel {
-            Kernel::Cubic => {
-                dispatch!(level, simd => scale_across::<_, 2>(simd, line, batches, self.offset, out))
-            }
-            Kernel::Tent => {
-                dispatch!(level, simd => scale_across::<_, 1>(simd, line, batches, self.offset, out))
-            }
-        }
+        line
     }
 }
 
-/// From a sum of products to an output.
-const SHIFT: u32 = WEIGHT_BITS + (STEP as u32).ilog2() - FRACTION_BITS;
-
 #[inline(always)]
-fn blend<S: Simd>(simd: S, nearest: &[i16], taps: [(&[i16], i16); 3], out: &mut [i16]) {
-    let (nearest, taps) = (&nearest[..out.len()], taps.map(|(line, weight)| (&line[..out.len()], weight)));
+fn blend<S: Simd, const TAPS: usize>(
+    simd: S,
+    nearest: &[i16],
+    mut taps: [(&[i16], i16); TAPS],
+    out: &mut [i16],
+) {
+    let nearest = &nearest[..out.len()];
+    for (line, _) in &mut taps {
+        *line = &line[..out.len()];
+    }
     for x in vectors::<S>(out) {
         let nearest = load(simd, nearest, x);
         let mut sum = nearest;
@@ -225,16 +241,7 @@ fn add_share<S: Simd>(simd: S, nearest: &[i16], (line, weight): (&[i16], i16), o
     }
 }
 
-/// All that is left to do across when each output is one input.
-#[inline(always)]
-fn amplify<S: Simd>(simd: S, line: &[i16], gain: i16, offset: i16, out: &mut [i16]) {
-    let line = &line[..out.len()];
-    for x in vectors::<S>(out) {
-        store(out, x, times(simd, load(simd, line, x), gain).saturating_add(offset));
-    }
-}
-
-/// Averages pairs in place, and repeats the end values as far as the taps reach.
+/// Averages pairs in place.
 #[inline(always)]
 fn halve<S: Simd>(simd: S, line: &mut [i16], width: usize) {
     for x in (0..width.div_ceil(32)).map(|n| 32 * n) {
@@ -242,35 +249,44 @@ fn halve<S: Simd>(simd: S, line: &mut [i16], width: usize) {
         let (low, high) = (pairs.pairwise_widening_add() >> 1).split();
         low.saturating_narrow(high).store_slice(&mut line[MARGIN + x / 2..][..16]);
     }
-    let end = MARGIN + width.div_ceil(2);
-    let (first, last) = (line[MARGIN], line[end - 1]);
-    line[MARGIN - 2..MARGIN].fill(first);
-    line[end..end + 2].fill(last);
+    extend(line, width.div_ceil(2));
 }
 
+/// The planes share each batch's loads and bounds checks.
 #[inline(always)]
-fn window<S: Simd>(simd: S, line: &Buffer, start: u16, skip: usize) -> i16x8<S> {
-    i16x8::from_slice(simd, &line[usize::from(start) % STARTS + skip..][..8])
-}
-
-#[inline(always)]
-fn scale_across<S: Simd, const WINDOWS: usize>(
+fn scale_across<S: Simd, const TAPS: usize, const N: usize>(
     simd: S,
-    line: &Buffer,
-    batches: &[Batch],
-    offset: i32,
-    out: &mut [i16],
+    mut lines: [&[i16]; N],
+    batches: &[Batch<TAPS>],
+    group: usize,
+    planes: &mut [Vec<i16>; N],
 ) {
-    for (batch, out) in batches.iter().zip(out.as_chunks_mut::<BATCH>().0) {
-        let ([a, b, c, d], picks) = (batch.windows, u8x64::load_array_ref(simd, &batch.picks));
-        let mut sums = i32x16::splat(simd, offset);
-        for (skip, weights) in [0, 2].into_iter().zip(&batch.weights[..WINDOWS]) {
-            let low = window(simd, line, a, skip).combine(window(simd, line, b, skip));
-            let high = window(simd, line, c, skip).combine(window(simd, line, d, skip));
-            let inputs = low.combine(high).swizzle_dyn_within_blocks(picks);
-            sums += inputs.pairwise_dot_product(i16x32::load_array_ref(simd, weights));
+    let (group, length) = (group.min(WINDOW), lines[0].len());
+    let mut outs = planes.each_mut().map(Vec::as_mut_slice);
+    lines.iter_mut().for_each(|line| *line = &line[..length]);
+    for batch in batches {
+        let (first, second) = (batch.windows[0] as usize, batch.windows[1] as usize);
+        let picks = u8x32::load_array_ref(simd, &batch.picks);
+        let mut sums = [i16x16::splat(simd, 0); N];
+        for (sum, line) in sums.iter_mut().zip(lines) {
+            let (first, second) =
+                (&line[first..first + WINDOW + TAPS], &line[second..second + WINDOW + TAPS]);
+            for (tap, weights) in batch.weights.iter().enumerate() {
+                let windows = i16x8::from_slice(simd, &first[tap..][..WINDOW])
+                    .combine(i16x8::from_slice(simd, &second[tap..][..WINDOW]));
+                *sum += times(
+                    simd,
+                    windows.swizzle_dyn_within_blocks(picks),
+                    i16x16::load_array_ref(simd, weights),
+                );
+            }
         }
-        let (low, high) = (sums >> SHIFT).split();
-        low.saturating_narrow(high).store_array(out);
+        for (sum, out) in sums.into_iter().zip(&mut outs) {
+            // Each store overwrites the unused lanes of the one before.
+            let ((first, second), both) = (sum.split(), &mut out[..2 * WINDOW]);
+            first.store_slice(&mut both[..WINDOW]);
+            second.store_slice(&mut both[group..][..WINDOW]);
+            *out = &mut std::mem::take(out)[2 * group..];
+        }
     }
 }

@@ -1,115 +1,192 @@
 //! From the demosaicer's channels to Y'CbCr: colour matrix, highlights and the sRGB curve.
 
-use std::array::from_fn;
-
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch};
 
-use super::{MID_GREY, STEP};
+use super::highlights::Highlights;
 use crate::Controls;
-use crate::colour::{Matrix, RGB_TO_YCBCR, dot};
-use crate::lanes::{At, Floats, Line, across, mix, zip};
-use crate::pattern::Pattern;
+use crate::colour::{Matrix, RGB_TO_YCBCR, adaptation, dot, multiply, transpose};
+use crate::demosaic::Channels;
+use crate::developed::{MID_GREY, STEP};
+use crate::fraction::{fraction, times};
+use crate::pairs::{Row, Wide, inside, zip};
+use crate::pattern::{Family, Pattern};
+use crate::plane::{MARGIN, extend};
 
-/// The slope of the sRGB curve's straight toe. Light is scaled by it, which saves a multiplication.
-const TOE: f32 = 12.92;
-/// Where the curve leaves the toe.
-const KNEE: f32 = 0.003_130_8 * TOE;
-/// The rest of it as a polynomial in the root of light, highest power first. It is within 0.2 of an 8-bit step.
-const CURVE: [f32; 5] = [-0.001716024, 0.01725114, -0.07129939, 0.4015263, -0.03677048];
-/// Colour fades to white between these shares of the brightness at which a grey starts to clip.
-const FADE: [f32; 2] = [0.87, 1.0];
 const LUMA: [f32; 3] = [RGB_TO_YCBCR[0][0] / 219.0, RGB_TO_YCBCR[0][1] / 219.0, RGB_TO_YCBCR[0][2] / 219.0];
-/// Adding this to a float leaves the nearest integer in its low bits.
-const ROUND: f32 = 12_582_912.0;
+/// What [`Tone::darkness`] gives for black. White gives 0.
+const DARK: f32 = 15_179.0;
+/// From darkness to developed luma.
+const LUMA_SCALE: f32 = 219.0 * STEP / DARK;
+/// Developed luma at white.
+const WHITE: i16 = ((219.0 - MID_GREY) * STEP) as i16;
 
+/// Linear RGB has white at `white`, which `lift` takes to the top of 15 bits. It is as high as the matrix allows,
+/// whose weights must be fractions.
 #[derive(Clone, Copy)]
 pub(crate) struct Tone {
-    to_rgb: Matrix,
-    /// The first channel of a grey that starts to clip.
-    clipping: f32,
-    /// The output that such a grey fades to.
-    blown: f32,
+    /// The weight of the first channel, which is the same in red, green and blue.
+    brightness: i16,
+    /// For each of those, the weights of the two differences.
+    differences: [[i16; 2]; 3],
+    white: i16,
+    lift: i16,
+    highlights: Option<Highlights>,
+    monochrome: bool,
 }
 
 impl Tone {
-    /// Samples clip at `clip`. Without it, highlights are left alone.
-    pub(crate) fn new(pattern: &Pattern, controls: &Controls, light: [f32; 3], clip: Option<f32>) -> Self {
-        let gains = controls.white_balance.map(|gain| gain * controls.digital_gain * TOE);
-        let to_rgb = from_fn(|row| pattern.from_channels[row].map(|value| value * gains[row]));
+    /// Samples clip at `clip`. Without it, highlights are left alone. `units` are the demosaicer's.
+    pub(crate) fn new(
+        pattern: &Pattern,
+        controls: &Controls,
+        light: [f32; 3],
+        clip: Option<f32>,
+        units: Matrix,
+    ) -> Self {
+        let to_rgb = multiply(adaptation(light), multiply(pattern.from_channels, units));
+        let to_rgb = to_rgb.map(|row| row.map(|weight| weight * controls.digital_gain));
+        let brightness = dot(transpose(to_rgb)[0], LUMA);
+
         let peak = pattern.samples.as_flattened().iter().map(|&rgb| dot(rgb, light)).fold(0.01, f32::max);
-        // In multiples of `light`.
-        let clipping_grey = clip.unwrap_or(f32::INFINITY) / peak;
-        let clipping = dot(pattern.to_channels[0], light).max(0.01) * clipping_grey;
-        Self { to_rgb, clipping, blown: (clipping_grey * controls.digital_gain).clamp(1.0, 1e3) * TOE }
+        let per_clip = dot(pattern.to_channels[0], light).max(0.01) / peak / units[0][0];
+        let largest = to_rgb.as_flattened().iter().fold(0.0, |most, weight| weight.abs().max(most));
+        let lift = (largest * 32767.0).ceil().clamp(1.0, 16383.0) as i16;
+        let weight = |weight: f32| fraction(weight * 32767.0 / f32::from(lift));
+        Self {
+            brightness: weight(brightness),
+            differences: to_rgb.map(|[_, first, second]| [weight(first), weight(second)]),
+            white: i16::MAX / lift,
+            lift,
+            highlights: clip.map(|clip| {
+                Highlights::new(pattern.family, clip * per_clip, clip / units[0][0], brightness.recip())
+            }),
+            monochrome: pattern.family == Family::Monochrome,
+        }
     }
 
-    /// With `paired`, two pixels share each chroma value.
-    pub(super) fn develop(&self, level: Level, channels: &[Line; 3], paired: bool, out: [&mut [i16]; 3]) {
+    /// Makes one line of each plane of a [`Developed`](crate::developed::Developed). A monochrome sensor
+    /// leaves chroma alone.
+    pub(crate) fn develop(
+        &self,
+        level: Level,
+        channels: &mut Channels,
+        width: usize,
+        paired: bool,
+        out: [&mut [i16]; 3],
+    ) {
+        if let Some(highlights) = self.highlights {
+            dispatch!(level, simd => highlights.fade(simd, width, channels));
+        }
+        let [luma, blue, red] = out;
+        if self.monochrome {
+            dispatch!(level, simd => self.grey(simd, channels, width, &mut luma[MARGIN..]));
+            return extend(luma, width);
+        }
+        // In one pass, the constants would not fit a Pi's registers.
+        for column in 0..2 {
+            let [brightness, first, second] = channels;
+            let rows = [&mut brightness[column], &mut first[column], &mut second[column]];
+            dispatch!(level, simd => self.encode(simd, width, rows));
+        }
+        let lines = [&mut luma[MARGIN..], &mut blue[MARGIN..], &mut red[MARGIN..]];
         match paired {
-            true => dispatch!(level, simd => develop::<_, true>(simd, *self, channels, out)),
-            false => dispatch!(level, simd => develop::<_, false>(simd, *self, channels, out)),
+            true => dispatch!(level, simd => write_paired(simd, channels, width, lines)),
+            false => dispatch!(level, simd => write_unpaired(simd, channels, width, lines)),
+        }
+        extend(luma, width);
+        for chroma in [blue, red] {
+            extend(chroma, if paired { width.div_ceil(2) } else { width });
         }
     }
-}
 
-#[inline(always)]
-fn weigh<S: Simd>(values: [Floats<S>; 3], weights: [f32; 3]) -> Floats<S> {
-    values[2].mul_add(weights[2], values[1].mul_add(weights[1], values[0] * weights[0]))
-}
-
-#[inline(always)]
-fn srgb_curve<S: Simd>(light: Floats<S>) -> Floats<S> {
-    let root = light.max(KNEE).min(TOE).sqrt();
-    let curve = root.mul_add(CURVE[0], CURVE[1]).mul_add(root, CURVE[2]).mul_add(root, CURVE[3]);
-    curve.mul_add(root, CURVE[4]).min(light.max(0.0))
-}
-
-/// One pixel of each pair: luma, and blue and red less luma.
-#[inline(always)]
-fn pixel<S: Simd>(at: At<S>, tone: &Tone, channels: &[Line; 3], column: usize) -> [Floats<S>; 3] {
-    let seen = [at.get(&channels[0][column]), at.get(&channels[1][column]), at.get(&channels[2][column])];
-    let mut rgb = [
-        weigh::<S>(seen, tone.to_rgb[0]),
-        weigh::<S>(seen, tone.to_rgb[1]),
-        weigh::<S>(seen, tone.to_rgb[2]),
-    ];
-    if seen[0].simd_gt(FADE[0] * tone.clipping).any_true() {
-        let brightness = seen[0] * tone.clipping.recip();
-        let fade = ((brightness - FADE[0]) * (1.0 / (FADE[1] - FADE[0]))).max(0.0).min(1.0);
-        for light in &mut rgb {
-            *light = mix(*light, brightness * tone.blown, fade);
-        }
+    /// One less the sRGB curve, times [`DARK`], to within 0.4 of an 8-bit step.
+    ///
+    /// A power law is close to a short sum of exponentials, and powers of one less the light are such
+    /// exponentials. They need no root and no table, neither of which 16-bit vectors have.
+    #[inline(always)]
+    fn darkness<S: Simd>(self, simd: S, light: Wide<S>) -> Wide<S> {
+        let rest = Wide::splat(simd, i16::MAX) - light.max(0).min(self.white) * self.lift;
+        let to_3 = times(simd, times(simd, rest, rest), rest);
+        let to_6 = times(simd, to_3, to_3);
+        let to_12 = times(simd, to_6, to_6);
+        let to_36 = times(simd, times(simd, to_12, to_12), to_12);
+        let to_72 = times(simd, to_36, to_36);
+        let to_144 = times(simd, to_72, to_72);
+        times(simd, rest, fraction(0.21343)) + (mean(mean(mean(to_144, to_36), to_12), to_3) >> 2)
     }
-    let (red, green, blue) = (srgb_curve::<S>(rgb[0]), srgb_curve::<S>(rgb[1]), srgb_curve::<S>(rgb[2]));
-    let luma = weigh::<S>([red, green, blue], LUMA);
-    [luma, blue - luma, red - luma]
-}
 
-#[inline(always)]
-fn develop<S: Simd, const PAIRED: bool>(
-    simd: S,
-    tone: Tone,
-    channels: &[Line; 3],
-    [luma, blue, red]: [&mut [i16]; 3],
-) {
-    for at in across(simd, luma.len() / 2) {
-        let (even, odd) = (pixel(at, &tone, channels, 0), pixel(at, &tone, channels, 1));
-        let (scale, offset) = (219.0 * STEP, ROUND - MID_GREY * STEP);
-        at.put_shorts(
-            luma,
-            zip::<S>(even[0].mul_add(scale, offset).bitcast(), odd[0].mul_add(scale, offset).bitcast()),
-        );
-        for (n, out, share) in [(1, &mut *blue, LUMA[2]), (2, &mut *red, LUMA[0])] {
-            let scale = 112.0 * STEP / (1.0 - share);
-            if PAIRED {
-                at.put_short_for_pair(out, ((even[n] + odd[n]) * (scale / 2.0)).to_int());
-            } else {
-                at.put_shorts(
-                    out,
-                    zip::<S>(even[n].mul_add(scale, ROUND).bitcast(), odd[n].mul_add(scale, ROUND).bitcast()),
-                );
+    /// Replaces the three channels by the darkness of luma, blue and red.
+    #[inline(always)]
+    fn encode<S: Simd>(self, simd: S, width: usize, rows: [&mut Row; 3]) {
+        for at in inside(simd, width) {
+            let (first, second) = (at.get(rows[1]), at.get(rows[2]));
+            let mut rgb = [times(simd, at.get(rows[0]), self.brightness); 3];
+            for (value, weights) in rgb.iter_mut().zip(self.differences) {
+                let colour = times(simd, first, weights[0]).saturating_add(times(simd, second, weights[1]));
+                *value = self.darkness(simd, value.saturating_add(colour));
             }
+            let [red, green, blue] = rgb;
+            let luma = times(simd, red, fraction(LUMA[0] * LUMA_SCALE))
+                + times(simd, green, fraction(LUMA[1] * LUMA_SCALE))
+                + times(simd, blue, fraction(LUMA[2] * LUMA_SCALE));
+            at.put(rows[0], luma);
+            at.put(rows[1], blue);
+            at.put(rows[2], red);
         }
     }
+
+    #[inline(always)]
+    fn grey<S: Simd>(self, simd: S, channels: &Channels, width: usize, luma: &mut [i16]) {
+        for (at, luma) in inside(simd, width).zip(luma.as_chunks_mut().0) {
+            let mut pixels = [at.get(&channels[0][0]), at.get(&channels[0][1])];
+            for pixel in &mut pixels {
+                let darkness = self.darkness(simd, times(simd, *pixel, self.brightness));
+                *pixel = at.splat(WHITE) - times(simd, darkness, fraction(LUMA_SCALE));
+            }
+            zip(pixels[0], pixels[1], luma);
+        }
+    }
+}
+
+/// Neither is negative. The compiler knows this form for the instruction that averages.
+#[inline(always)]
+fn mean<S: Simd>(a: Wide<S>, b: Wide<S>) -> Wide<S> {
+    (a | b) - ((a ^ b).cast_unsigned() >> 1).cast_signed()
+}
+
+#[inline(always)]
+fn write_paired<S: Simd>(simd: S, darkness: &Channels, width: usize, [luma, blue, red]: [&mut [i16]; 3]) {
+    let chroma = blue.as_chunks_mut().0.iter_mut().zip(red.as_chunks_mut().0);
+    for (at, (luma, (blue, red))) in inside(simd, width).zip(luma.as_chunks_mut().0.iter_mut().zip(chroma)) {
+        let (even, odd) = (at.sample(&darkness[0], 0), at.sample(&darkness[0], 1));
+        zip(at.splat(WHITE) - even, at.splat(WHITE) - odd, luma);
+        for (line, share, out) in [(&darkness[1], LUMA[2], blue), (&darkness[2], LUMA[0], red)] {
+            difference(simd, even + odd, at.sample(line, 0) + at.sample(line, 1), 0.5 / (1.0 - share))
+                .store_array(out);
+        }
+    }
+}
+
+#[inline(always)]
+fn write_unpaired<S: Simd>(simd: S, darkness: &Channels, width: usize, [luma, blue, red]: [&mut [i16]; 3]) {
+    let chroma = blue.as_chunks_mut().0.iter_mut().zip(red.as_chunks_mut().0);
+    for (at, (luma, (blue, red))) in inside(simd, width).zip(luma.as_chunks_mut().0.iter_mut().zip(chroma)) {
+        let (even, odd) = (at.sample(&darkness[0], 0), at.sample(&darkness[0], 1));
+        zip(at.splat(WHITE) - even, at.splat(WHITE) - odd, luma);
+        for (line, share, out) in [(&darkness[1], LUMA[2], blue), (&darkness[2], LUMA[0], red)] {
+            let gain = 1.0 / (1.0 - share);
+            zip(
+                difference(simd, even, at.sample(line, 0), gain),
+                difference(simd, odd, at.sample(line, 1), gain),
+                out,
+            );
+        }
+    }
+}
+
+/// Cb or Cr, from the darkness of luma and of blue or red.
+#[inline(always)]
+fn difference<S: Simd>(simd: S, luma: Wide<S>, colour: Wide<S>, gain: f32) -> Wide<S> {
+    times(simd, luma - times(simd, colour, fraction(LUMA_SCALE)), fraction(gain * 112.0 / 219.0))
 }

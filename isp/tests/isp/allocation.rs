@@ -6,7 +6,7 @@ use std::cell::Cell;
 
 use ccdcam_isp::{Controls, Corrections, DarkFrame, FlatField, Picture, PixelFormat, Roi};
 
-use crate::rig::*;
+use crate::fixtures::*;
 
 thread_local! {
     static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
@@ -34,9 +34,9 @@ static ALLOCATOR: Counting = Counting;
 #[test]
 fn nothing_is_allocated_after_the_first_picture_even_while_zooming() {
     for scan in SCANS {
-        let rig = Rig::new(scan);
-        let fields: Vec<_> = (0..12).map(|n| rig.expose(n, |x, y| texture(x + 3 * n as usize, y))).collect();
-        let (mut pipeline, mut picture) = (rig.pipeline(), Picture::new(PixelFormat::Yuyv, 64, 48).unwrap());
+        let ccd = SmallCcd::new(scan);
+        let fields: Vec<_> = (0..12).map(|n| ccd.expose(n, |x, y| texture(x + 3 * n as usize, y))).collect();
+        let (mut pipeline, mut picture) = (ccd.pipeline(), Picture::new(PixelFormat::Yuyv, 64, 48).unwrap());
         let dark =
             Some(DarkFrame { exposure: Default::default(), gain: 1.0, codes: vec![1; WIDTH * HEIGHT] });
         let flat = Some(FlatField { columns: 2, rows: 2, gains: vec![1.1; 4] });

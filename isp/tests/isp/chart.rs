@@ -1,15 +1,18 @@
-//! Colour accuracy, with the simulated sensors and the real link.
+//! Colour accuracy under lamps, with automatic white balance, the simulated sensors and the real link.
+//!
+//! The simulator integrates spectra, so no matrix of the pipeline's undoes what it does.
 
 use std::time::Duration;
 
+use ccdcam_isp::control::{Awb, WhiteBalance};
 use ccdcam_isp::{Cadence, Controls, Pipeline, PixelFormat, Source};
 use ccdcam_link::{Board, Options};
 use ccdcam_sensors::{CHART_SRGB, Field, SRGB_TO_XYZ, Sensor, srgb_to_linear};
-use ccdcam_simulator::ccd::{Picture, Studio, Traits};
+use ccdcam_simulator::ccd::{Conditions, Lamp, Lighting, Picture, Traits};
 use ccdcam_simulator::{Pace, Simulator};
 
+use crate::fixtures::{assert_below, pixel, places, render};
 use crate::photosites::Rgb;
-use crate::rig::{assert_below, pixel, places, render};
 
 fn lab(rgb: Rgb) -> Rgb {
     let [x, y, z] =
@@ -52,13 +55,17 @@ fn the_colour_difference_matches_sharma_wu_and_dalals_test_data() {
 
 /// `--nocapture` shows the figures.
 #[test]
-fn the_chart_has_a_mean_ciede2000_of_3_or_less_on_every_sensor() {
+fn under_lamps_the_chart_has_a_mean_ciede2000_of_5_or_less_on_every_sensor() {
     let scene =
         places((0..120, 0..90)).flat_map(|(x, y)| CHART_SRGB[y * 4 / 90 * 6 + x / 20]).collect::<Vec<_>>();
-    for sensor in Sensor::built_in() {
-        let (mode, traits) = (sensor.default_mode(), Traits::typical(sensor));
-        let studio = Studio::new(Some(Picture::from_rgb8(120, 90, &scene).unwrap()));
-        let simulator = Simulator::new(sensor, mode, &traits, studio, Pace::Free).unwrap();
+    let lamps = [Lamp::BlackBody(2300), Lamp::Fluorescent, Lamp::Led];
+    for (sensor, lamp) in Sensor::built_in().iter().flat_map(|sensor| lamps.map(|lamp| (sensor, lamp))) {
+        // A window would cut off the greys.
+        let mode = sensor.modes.iter().rev().max_by_key(|mode| mode.window[0]).unwrap();
+        let traits = Traits::typical(sensor);
+        let lighting = Lighting::new(Some(Picture::from_rgb8(120, 90, &scene).unwrap()));
+        lighting.set(Conditions { lamp, level: 0.6, ..Conditions::default() }).unwrap();
+        let simulator = Simulator::new(sensor, mode, &traits, lighting, Pace::Free).unwrap();
         let options = Options { rails: Some(sensor.rails.typical()), ..Options::default() };
         let mut board = Board::open_unthreaded(Box::new(simulator), options);
         board.start(sensor, mode).unwrap();
@@ -70,9 +77,15 @@ fn the_chart_has_a_mean_ciede2000_of_3_or_less_on_every_sensor() {
             assert!(board.next_field(&mut field, Duration::from_secs(5)));
             pipeline.push(&field).unwrap();
         }
+        let mut balance = WhiteBalance::new(Awb::Auto);
+        balance.update(pipeline.statistics());
 
         let mut patches = |digital_gain| {
-            pipeline.set_controls(Controls { digital_gain, ..Controls::default() });
+            pipeline.set_controls(Controls {
+                digital_gain,
+                white_balance: balance.gains(),
+                ..Controls::default()
+            });
             let picture =
                 render(&mut pipeline, PixelFormat::Yuyv, 640, 480).converted(PixelFormat::Rgb8).unwrap();
             std::array::from_fn::<Rgb, 24, _>(|n| {
@@ -92,7 +105,7 @@ fn the_chart_has_a_mean_ciede2000_of_3_or_less_on_every_sensor() {
         let mean =
             pairs.map(|(seen, truth)| ciede2000(lab(seen), lab(truth.map(srgb_to_linear)))).sum::<f32>()
                 / 24.0;
-        println!("{}: mean CIEDE2000 {mean:.2}", sensor.model);
-        assert_below(mean, 3.0, &sensor.model);
+        println!("{} under {lamp}: mean CIEDE2000 {mean:.2}", sensor.model);
+        assert_below(mean, 5.0, (&sensor.model, lamp));
     }
 }

@@ -1,18 +1,23 @@
 //! Formats, geometry and the picture controls.
 
-use ccdcam_isp::{Cadence, Controls, Picture, Pipeline, PixelFormat, Roi};
+use ccdcam_isp::{Cadence, Controls, Picture, Pipeline, PixelFormat, Roi, Rotation};
 use ccdcam_sensors::Scan;
 
+use crate::fixtures::*;
 use crate::photosites::{Photosites, Rgb};
-use crate::rig::*;
 
 const FORMATS: [PixelFormat; 4] =
     [PixelFormat::Yuyv, PixelFormat::Nv12, PixelFormat::Yu12, PixelFormat::Rgb8];
 
-fn draw(rig: &Rig, scene: impl Fn(usize, usize) -> Rgb, controls: Controls, format: PixelFormat) -> Picture {
-    let mut pipeline = rig.pipeline();
+fn draw(
+    ccd: &SmallCcd,
+    scene: impl Fn(usize, usize) -> Rgb,
+    controls: Controls,
+    format: PixelFormat,
+) -> Picture {
+    let mut pipeline = ccd.pipeline();
     pipeline.set_controls(controls);
-    feed(&mut pipeline, &rig.still(scene));
+    feed(&mut pipeline, &ccd.still(scene));
     render(&mut pipeline, format, WIDTH, HEIGHT)
 }
 
@@ -53,12 +58,12 @@ fn gradient(across: f32, down: f32) -> Rgb {
 
 #[test]
 fn every_size_format_flip_and_region_shows_the_right_part_of_the_scene() {
-    let mut rig = Rig::new(Scan::Progressive);
-    rig.source.layout.pixel_aspect = 1.25;
+    let mut ccd = SmallCcd::new(Scan::Progressive);
+    ccd.source.layout.pixel_aspect = 1.25;
     let shape = 1.25 * WIDTH as f32 / HEIGHT as f32;
-    let mut pipeline = rig.pipeline();
+    let mut pipeline = ccd.pipeline();
     let place = |at: usize, count: usize| (at as f32 + 0.5) / count as f32;
-    feed(&mut pipeline, &rig.still(|x, y| gradient(place(x, WIDTH), place(y, HEIGHT))));
+    feed(&mut pipeline, &ccd.still(|x, y| gradient(place(x, WIDTH), place(y, HEIGHT))));
     let mut rng = fastrand::Rng::with_seed(5);
     for trial in 0..200 {
         let (format, most) = (FORMATS[trial % 4], [24, 80, 300][trial % 3]);
@@ -89,9 +94,9 @@ fn every_size_format_flip_and_region_shows_the_right_part_of_the_scene() {
 
 #[test]
 fn a_slight_reduction_is_a_crop_that_resamples_nothing() {
-    let rig = Rig::new(Scan::Progressive);
-    let mut pipeline = rig.pipeline();
-    feed(&mut pipeline, &rig.still(texture));
+    let ccd = SmallCcd::new(Scan::Progressive);
+    let mut pipeline = ccd.pipeline();
+    feed(&mut pipeline, &ccd.still(texture));
     let whole = render(&mut pipeline, PixelFormat::Rgb8, WIDTH, HEIGHT);
     let (width, height) = (WIDTH - 4, HEIGHT - 3);
     for flip in [false, true] {
@@ -108,9 +113,51 @@ fn a_slight_reduction_is_a_crop_that_resamples_nothing() {
 }
 
 #[test]
+fn a_turn_is_clockwise_and_follows_the_flips() {
+    let ccd = SmallCcd::new(Scan::Progressive);
+    let mut pipeline = ccd.pipeline();
+    feed(&mut pipeline, &ccd.still(|x, y| gradient(x as f32 / WIDTH as f32, y as f32 / HEIGHT as f32)));
+    for (degrees, hflip, (width, height)) in
+        [(90, false, (128, 96)), (90, true, (75, 50)), (180, true, (128, 96)), (270, false, (128, 96))]
+    {
+        let rotation = Rotation::from_degrees(degrees).unwrap();
+        pipeline.set_controls(Controls { hflip, ..Controls::NEUTRAL });
+        let plain = render(&mut pipeline, PixelFormat::Rgb8, width, height);
+        let (across, down) = if rotation.swaps_sides() { (height, width) } else { (width, height) };
+        let mut expected = Picture::new(PixelFormat::Rgb8, across, down).unwrap();
+        for (x, y) in places((0..width, 0..height)) {
+            let (column, line) = match degrees {
+                90 => (height - 1 - y, x),
+                180 => (width - 1 - x, height - 1 - y),
+                _ => (y, width - 1 - x),
+            };
+            expected.data_mut().as_chunks_mut().0[line * across + column] =
+                pixel(&plain, x, y).map(|value| value as u8);
+        }
+        pipeline.set_controls(Controls { hflip, rotation, ..Controls::NEUTRAL });
+        for format in FORMATS.into_iter().chain([PixelFormat::Grey]) {
+            let (seen, expected) =
+                (render(&mut pipeline, format, across, down), expected.converted(format).unwrap());
+            // Subsampled chroma differs with the filter that makes it.
+            let most = if matches!(format, PixelFormat::Rgb8 | PixelFormat::Grey) { 1 } else { 2 };
+            assert!(greatest_difference(&seen, &expected) <= most, "{degrees}, {format:?}");
+        }
+    }
+}
+
+#[test]
+fn grey_spans_all_256_codes() {
+    let ccd = SmallCcd::new(Scan::Mixed);
+    for (light, code) in [(0.0, 0), (0.2159, 128), (1.0, 255)] {
+        let picture = draw(&ccd, flat([light; 3]), Controls::NEUTRAL, PixelFormat::Grey);
+        assert_eq!(picture.data(), [code; WIDTH * HEIGHT]);
+    }
+}
+
+#[test]
 fn the_controls_do_what_their_scales_say() {
-    let (rig, neutral) = (Rig::new(Scan::Mixed), Controls::NEUTRAL);
-    let seen = |colour: Rgb, controls| pixel(&draw(&rig, flat(colour), controls, PixelFormat::Rgb8), 60, 40);
+    let (ccd, neutral) = (SmallCcd::new(Scan::Mixed), Controls::NEUTRAL);
+    let seen = |colour: Rgb, controls| pixel(&draw(&ccd, flat(colour), controls, PixelFormat::Rgb8), 60, 40);
     let (grey, tan) = ([0.1; 3], [0.3, 0.2, 0.1]);
     let luma = 0.299 * srgb(0.3) + 0.587 * srgb(0.2) + 0.114 * srgb(0.1);
     for (colour, controls, expected) in [
@@ -134,7 +181,7 @@ fn sharpening_steepens_an_edge_with_little_halo() {
     let edge = |x: usize, _| [0.3 + 0.2 * ((x as f32 - 63.5) / 1.2).tanh(); 3];
     let [plain, sharp] = [0.0, 1.0].map(|sharpness| {
         let controls = Controls { sharpness, ..Controls::NEUTRAL };
-        let picture = draw(&Rig::new(Scan::Progressive), edge, controls, PixelFormat::Rgb8);
+        let picture = draw(&SmallCcd::new(Scan::Progressive), edge, controls, PixelFormat::Rgb8);
         (0..WIDTH).map(|x| pixel(&picture, x, 40)[1]).collect::<Vec<_>>()
     });
     assert_below(plain[65] - plain[62] + 2.5, sharp[65] - sharp[62], "the edge");
@@ -148,11 +195,11 @@ fn wild_fields_and_controls_give_legal_codes_at_any_size() {
     for trial in 0..120 {
         let scan = SCANS[trial % 4];
         let [width, height] = [(); 2].map(|()| [16, 17, 31, 32, 33, 70][rng.usize(..6)]);
-        let rig = Rig::of(&sensor(scan), scan, if trial < 4 { 4096 } else { width }, height);
-        let mut pipeline = rig.pipeline();
+        let ccd = SmallCcd::of(&sensor(scan), scan, if trial < 4 { 8192 } else { width }, height);
+        let mut pipeline = ccd.pipeline();
         for sequence in 0..4 {
             let mut any = || wild[rng.usize(..wild.len())];
-            let mut field = rig.expose(sequence, flat([0.0; 3]));
+            let mut field = ccd.expose(sequence, flat([0.0; 3]));
             field.info.gain = any();
             pipeline.set_controls(Controls {
                 white_balance: [any(), any(), any()],
@@ -164,6 +211,7 @@ fn wild_fields_and_controls_give_legal_codes_at_any_size() {
                 denoise: any(),
                 hflip: any() > 0.0,
                 vflip: any() > 0.0,
+                rotation: Rotation::from_degrees(90 * (trial as u32 / 4 % 4)).unwrap(),
                 roi: Roi { x: any(), y: any(), width: any(), height: any() },
             });
             field.samples.fill_with(|| rng.u16(..) >> rng.u32(..8));

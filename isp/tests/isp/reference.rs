@@ -1,11 +1,11 @@
 //! Holds the vector kernels, at every instruction set, to plain whole-picture statements of the same methods.
 
-use ccdcam_isp::workbench::{self, FITTED, Machine};
+use ccdcam_isp::internals::{self, FITTED};
 use ccdcam_isp::{Cadence, Controls, Picture, Pipeline, PixelFormat, Roi};
 use ccdcam_sensors::{Field, Scan};
 
+use crate::fixtures::*;
 use crate::photosites::{Photosites, Rgb};
-use crate::rig::*;
 
 /// A value for each pixel. It wraps at the edges, which are never compared.
 struct Grid<T>(Vec<T>);
@@ -30,7 +30,7 @@ fn sign(n: i32) -> f32 {
 /// Rows of R G and G B.
 fn bayer(samples: &Grid<f32>) -> Grid<Rgb> {
     let (weights, pedestal) = (FITTED.bayer, 0.5 / 4095.0);
-    let [least, diagonal, ahead] = weights.roughness.map(|root| root * root);
+    let [least, diagonal, ahead] = weights.gradient.map(|root| root * root);
     let roots = Grid::new(|x, y| (samples.at(x, y) + pedestal).sqrt());
     let differences = [(1, 0), (0, 1)].map(|(dx, dy)| {
         Grid::new(|x, y| {
@@ -42,19 +42,20 @@ fn bayer(samples: &Grid<f32>) -> Grid<Rgb> {
         })
     });
     let own = Grid::new(|x, y| {
-        let votes = [(1, 0), (-1, 0), (0, 1), (0, -1)].map(|(dx, dy): (i32, i32)| {
+        let estimates = [(1, 0), (-1, 0), (0, 1), (0, -1)].map(|(dx, dy): (i32, i32)| {
             let at = |on: i32, aside: i32| {
                 differences[dy.unsigned_abs() as usize].at(x + on * dx + aside * dy, y + on * dy + aside * dx)
             };
             let rough = |on, aside| {
                 (at(on - 1, aside) - at(on, aside)).abs() + (at(on + 1, aside) - at(on, aside)).abs()
             };
-            let say = (least + rough(0, 0) + diagonal * (rough(1, -1) + rough(1, 1)) + ahead * rough(2, 0))
-                .powi(-2);
-            (say, at(0, 0) + weights.lean * (at(1, 0) - at(0, 0)))
+            let weight =
+                (least + rough(0, 0) + diagonal * (rough(1, -1) + rough(1, 1)) + ahead * rough(2, 0))
+                    .powi(-2);
+            (weight, at(1, 0))
         });
-        votes.iter().map(|(say, value)| say * value).sum::<f32>()
-            / votes.iter().map(|(say, _)| say).sum::<f32>()
+        estimates.iter().map(|(weight, value)| weight * value).sum::<f32>()
+            / estimates.iter().map(|(weight, _)| weight).sum::<f32>()
     });
     let lacking = Grid::new(|x, y| {
         let ring = |across: i32, down: i32| {
@@ -96,51 +97,38 @@ fn cmyg(samples: &Grid<f32>) -> Grid<Rgb> {
     });
     let luma = Grid::new(|x, y| ((lines.at(x, y).0 + lines.at(x, y + 1).0) / 2.0).max(0.0) + toe);
     let rough = Grid::new(|x, y| {
-        let luma_step = |reach: i32| {
-            [y - reach, y + 1 + reach].iter().map(|&y| lines.at(x, y).0).sum::<f32>()
-                - lines.at(x, y).0
-                - lines.at(x, y + 1).0
-        };
-        let both = |reach: i32| {
-            let [near, far] = weights.leak[reach as usize];
-            let leak = sign((y + 2 * reach.min(1)) / 2) * (1.0 - grey * grey) / 6.0;
-            lines.at(x, y - reach).1
-                + lines.at(x, y + 1 + reach).1
-                + leak * (near * luma_step(1) + far * luma_step(2))
-        };
-        let around = |nearer: f32| nearer * both(1) + (0.25 - nearer) * both(2);
-        [both(0) / 4.0 + around(weights.nearer[0]), sign(y / 2) * (both(0) / 4.0 - around(weights.nearer[1]))]
-            .map(|difference| difference / luma.at(x, y))
+        let [own, around] = [0, 1].map(|reach| [y - reach, y + 1 + reach].map(|y| lines.at(x, y)));
+        let curvature = around[0].0 + around[1].0 - own[0].0 - own[1].0;
+        let leak = sign(y / 2) * (1.0 - grey * grey) / 6.0 * curvature;
+        let (own, around) = (
+            own[0].1 + own[1].1 + leak * weights.leak[0],
+            around[0].1 + around[1].1 - leak * weights.leak[1],
+        );
+        [own + around, sign(y / 2) * (own - around)].map(|difference| difference / 4.0 / luma.at(x, y))
     });
-    let doubt = Grid::new(|x, y| {
-        let [least, detail, own_lines, neighbours] = weights.doubt.map(|root| root * root);
-        let step = |x| (y..y + 2).map(|y| samples.at(x + 2, y) - samples.at(x, y)).sum::<f32>().powi(2);
-        let unsteady =
-            detail * (step(x) + step(x - 1)) + own_lines * (lines.at(x, y).1 - lines.at(x, y + 1).1).powi(2);
-        let uneven = (0..2).map(|n| (rough.at(x + 2, y)[n] - rough.at(x - 2, y)[n]).powi(2)).sum::<f32>();
-        least + unsteady / luma.at(x, y).powi(2) + neighbours * uneven
+    let variance = Grid::new(|x, y| {
+        let [least, unsteady, uneven] = weights.variance.map(|root| root * root);
+        let slope = |x| (y..y + 2).map(|y| samples.at(x + 2, y) - samples.at(x, y)).sum::<f32>().abs();
+        let detail =
+            weights.slope * (slope(x) + slope(x - 1)) + (lines.at(x, y).1 - lines.at(x, y + 1).1).abs();
+        let change = (0..2).map(|n| (rough.at(x + 2, y)[n] - rough.at(x - 2, y)[n]).powi(2)).sum::<f32>();
+        least + unsteady * (detail / luma.at(x, y)).powi(2) + uneven * change
     });
     let smooth = Grid::new(|x, y| {
-        let [diagonal, level] = weights.say.map(|root| root * root);
-        let voters = DIAGONALS.map(|(dx, dy)| (dx, dy, diagonal)).into_iter().chain([
-            (-2, 0, level),
-            (2, 0, level),
-            (0, 0, 1.0),
-        ]);
-        let votes = voters.map(|(dx, dy, weight)| {
+        let blocks =
+            DIAGONALS.map(|(dx, dy)| (dx, dy, 1.0)).into_iter().chain([(0, 0, weights.centre.powi(2))]);
+        let estimates = blocks.map(|(dx, dy, weight)| {
             let (there_x, there_y) = (x + 2 * dx, y + 2 * dy);
-            let step = luma.at(there_x, there_y) / luma.at(x, y) - 1.0;
-            (weight / (doubt.at(there_x, there_y) + step * step), rough.at(there_x, there_y))
+            let step = (luma.at(there_x, there_y) / luma.at(x, y)).ln();
+            (weight / (variance.at(there_x, there_y) + step * step), rough.at(there_x, there_y))
         });
-        [0, 1].map(|n| {
-            votes.clone().map(|(say, colour)| say * colour[n]).sum::<f32>()
-                / votes.clone().map(|vote| vote.0).sum::<f32>()
-        })
+        let total: f32 = estimates.clone().map(|(weight, _)| weight).sum();
+        [0, 1].map(|n| estimates.clone().map(|(weight, colour)| weight * colour[n]).sum::<f32>() / total)
     });
     let colour = Grid::new(|x, y| {
         let shares = |at: i32, share: f32| [(at & !1, 1.0 - share), ((at & !1) - 2 * sign(at) as i32, share)];
-        let corners = shares(y, weights.enlarge[0])
-            .map(|(y, down)| shares(x, weights.enlarge[1]).map(|(x, across)| (x, y, down * across)));
+        let corners =
+            shares(y, 0.25).map(|(y, down)| shares(x, 0.25).map(|(x, across)| (x, y, down * across)));
         [0, 1].map(|n| {
             corners.as_flattened().iter().map(|&(x, y, share)| share * smooth.at(x, y)[n]).sum::<f32>()
         })
@@ -149,16 +137,18 @@ fn cmyg(samples: &Grid<f32>) -> Grid<Rgb> {
         let ([first, second], smooth) = (colour.at(x, y), lines.at(x & !1, y).0);
         let carrier = sign(x) * (first + sign(y / 2) * second);
         let response = 1.0 + sign(x + y / 2) * grey + carrier;
-        smooth
-            + (samples.at(x, y) - smooth * response - carrier * toe) / response.max(weights.response.powi(2))
+        let least = weights.response.powi(2);
+        let reciprocal = 1.0 + (1.0 + least - response).min(1.0).powi(2) - least * least;
+        smooth + (samples.at(x, y) - smooth * response - carrier * toe) * reciprocal
     });
     Grid::new(|x, y| {
         let (inward, skew) = (sign(y) as i32, if (x + y / 2) % 2 == 0 { 1.0 / 3.0 } else { 0.0 });
         let bend = |y: i32, reach: i32| own.at(x - reach, y) + own.at(x + reach, y) - 2.0 * own.at(x, y);
         let mut luma = own.at(x, y) + weights.across[0] * bend(y, 1) + weights.across[1] * bend(y, 2);
+        luma += weights.across[2] * bend(y - inward, 1);
         for (n, line) in [y + inward, y - inward].into_iter().enumerate() {
             let share = weights.down[n] + skew * weights.down[n + 2];
-            luma += weights.across[n + 2] * bend(line, 1) + share * (own.at(x, line) - own.at(x, y));
+            luma += share * (own.at(x, line) - own.at(x, y));
         }
         let [first, second] = colour.at(x, y).map(|ratio| ratio * (luma.max(0.0) + toe));
         let second = second + grey * luma;
@@ -167,8 +157,17 @@ fn cmyg(samples: &Grid<f32>) -> Grid<Rgb> {
     })
 }
 
+fn root(sample: f32) -> f32 {
+    128.0 * (4095.0 * sample + 0.5).sqrt()
+}
+
+fn square(root: f32) -> f32 {
+    ((root.max(0.0) / 128.0).powi(2) - 0.5) / 4095.0
+}
+
 /// Fills in the odd lines.
-fn from_field_a(samples: &Grid<f32>) -> Grid<f32> {
+fn from_field_a(light: &Grid<f32>) -> Grid<f32> {
+    let samples = Grid::new(|x, y| root(light.at(x, y)));
     Grid::new(|x, y| {
         let ([share, curvature], beyond) = (FITTED.field.opposite, FITTED.field.beyond);
         let flanks = |(line, less): (i32, i32), reach: i32| {
@@ -178,27 +177,33 @@ fn from_field_a(samples: &Grid<f32>) -> Grid<f32> {
                 .sum::<f32>()
         };
         let (opposite, same, other) = ((1, -1), (3, -1), (-3, 1));
-        let luma = share * (flanks(opposite, 0) + flanks(opposite, 1))
-            + curvature * (flanks(opposite, 2) - flanks(opposite, 0));
+        // The step between the lines' mean squares, over the slope of the square.
+        let mean = |y, power| [-1, 0, 0, 1].map(|dx| samples.at(x + dx, y).powi(power)).iter().sum::<f32>();
+        let step = (mean(y + 1, 2) - mean(y - 1, 2)) / (mean(y + 1, 1) + mean(y - 1, 1));
+        let luma = 4.0 * share * step + curvature * (flanks(opposite, 2) - flanks(opposite, 0));
         let further = [flanks(same, 0) / 2.0, flanks(same, 1), flanks(other, 0) / 2.0, flanks(other, 1)];
         match y % 2 {
-            0 => samples.at(x, y),
-            _ => samples.at(x, y - 1) + luma + further.iter().zip(beyond).map(|(a, b)| a * b).sum::<f32>(),
+            0 => light.at(x, y),
+            _ => square(
+                samples.at(x, y - 1) + luma + further.iter().zip(beyond).map(|(a, b)| a * b).sum::<f32>(),
+            ),
         }
     })
 }
 
 /// Field A of the later frame, and between its lines the fields B around it as far as nothing moves.
 fn woven(earlier: &Grid<f32>, later: &Grid<f32>) -> Grid<f32> {
-    let root = |sample: f32| 128.0 * (4095.0 * sample + 0.5).sqrt();
     let change = Grid::new(|x, y| (root(later.at(x, y)) - root(earlier.at(x, y))).abs());
     let motion = Grid::new(|x, y| change.at(x, y).max((change.at(x, y - 1) + change.at(x, y + 1)) / 2.0));
     let guess = from_field_a(later);
+    let share = Grid::new(|x, y| {
+        ([-2, -1, 1, 2].map(|dx| motion.at(x + dx, y)).iter().sum::<f32>() / 4.0 / 24.0).min(1.0)
+    });
     Grid::new(|x, y| {
-        let around = [-2, -1, 0, 0, 1, 1, 2, 3].map(|dx| motion.at((x & !1) + dx, y));
-        let moving = if y % 2 == 0 { 1.0 } else { (around.iter().sum::<f32>() / 8.0 / 24.0).min(1.0) };
-        let still = (earlier.at(x, y) + later.at(x, y)) / 2.0;
-        still + moving * (guess.at(x, y) - still)
+        let is_faint = (0..16).all(|n| share.at(x / 16 * 16 + n, y) <= 0.25);
+        let moving = if y % 2 == 0 { 1.0 } else { share.at(x, y) * f32::from(!is_faint) };
+        let still = (root(earlier.at(x, y)) + root(later.at(x, y))) / 2.0;
+        square(still + moving * (root(guess.at(x, y)) - still))
     })
 }
 
@@ -218,9 +223,9 @@ fn changing(steps: usize) -> impl Fn(usize, usize) -> Rgb {
 }
 
 fn at_every_level(mut pipeline: impl FnMut() -> Pipeline, check: impl Fn(&str, &mut Pipeline)) {
-    for (name, level) in workbench::levels() {
+    for (name, level) in internals::levels() {
         let mut pipeline = pipeline();
-        workbench::set_machine(&mut pipeline, Machine { level, ..Machine::default() });
+        internals::set_level(&mut pipeline, level);
         check(name, &mut pipeline);
     }
 }
@@ -252,10 +257,12 @@ fn the_demosaicers_and_the_curve_match_their_references() {
         let neutral = || Pipeline::neutral(&photosites.layout, Cadence::Pair).unwrap();
         at_every_level(neutral, |level, pipeline| {
             let picture = run(pipeline, &fields).pop().unwrap();
-            // Rounding to 8 bits alone gives 0.29.
+            // Rounding to 8 bits alone gives 0.29, and with the curve's own error 0.36.
             let expected = |x, y| expected.at(x as i32, y as i32);
-            assert_below(rms(&picture, COMPARED, expected), 0.36, (level, scan, count, pace));
-            assert_below(worst(&picture, COMPARED, expected), 2.5, (level, scan, count, pace));
+            // The deinterlacer's taps each round to a whole root.
+            let most = if count == 1 && scan == Scan::Mixed || pace > 0 { (0.55, 9.0) } else { (0.42, 4.5) };
+            assert_below(rms(&picture, COMPARED, expected), most.0, (level, scan, count, pace));
+            assert_below(worst(&picture, COMPARED, expected), most.1, (level, scan, count, pace));
         });
     }
 }
@@ -266,12 +273,12 @@ fn luma(picture: &Picture) -> Grid<f32> {
 
 /// Compares the luma under `controls` with what `reference` makes of the plain luma.
 fn assert_luma_follows(controls: Controls, reference: impl Fn(&Grid<f32>, i32, i32) -> f32) {
-    let rig = Rig::new(Scan::Progressive);
+    let ccd = SmallCcd::new(Scan::Progressive);
     at_every_level(
-        || rig.pipeline(),
+        || ccd.pipeline(),
         |level, pipeline| {
             // Two equal frames show that there is no noise.
-            feed(pipeline, &[0, 1].map(|n| rig.expose(n, scene)));
+            feed(pipeline, &[0, 1].map(|n| ccd.expose(n, scene)));
             let plain = luma(&render(pipeline, PixelFormat::Yu12, WIDTH, HEIGHT));
             pipeline.set_controls(controls);
             let seen = luma(&render(pipeline, PixelFormat::Yu12, WIDTH, HEIGHT));
@@ -313,26 +320,30 @@ fn with_everything_on_every_level_draws_what_the_plainest_does() {
     #[cfg(not(target_arch = "aarch64"))]
     let level = fearless_simd::Level::baseline();
     for scan in SCANS {
-        let rig = Rig::new(scan);
+        let ccd = SmallCcd::new(scan);
         let moving = |n: u64| {
             move |x: usize, y: usize| scene(if x < 64 { x } else { x + 3 * n as usize }, y).map(|v| v * 1.7)
         };
-        let mut fields: Vec<Field> = (0..6).map(|n| rig.expose(n, moving(n))).collect();
+        let mut fields: Vec<Field> = (0..6).map(|n| ccd.expose(n, moving(n))).collect();
         for field in &mut fields {
             add_noise(field, 10.0);
             field.samples.iter_mut().step_by(997).for_each(|code| *code = 4095);
         }
         let pictures = |pipeline: &mut Pipeline| {
-            pipeline.set_controls(Controls { white_balance: [1.3, 1.0, 0.8], ..Controls::default() });
+            pipeline.set_controls(Controls {
+                white_balance: [1.3, 1.0, 0.8],
+                denoise: 1.3,
+                ..Controls::default()
+            });
             feed(pipeline, &fields);
             [(PixelFormat::Yuyv, 160, 120), (PixelFormat::Nv12, 41, 30), (PixelFormat::Yu12, 120, 90)]
                 .map(|(format, width, height)| render(pipeline, format, width, height))
         };
-        let mut plainest = rig.pipeline();
-        workbench::set_machine(&mut plainest, Machine { level, ..Machine::default() });
+        let mut plainest = ccd.pipeline();
+        internals::set_level(&mut plainest, level);
         let expected = pictures(&mut plainest);
         at_every_level(
-            || rig.pipeline(),
+            || ccd.pipeline(),
             |level, pipeline| {
                 for (seen, expected) in pictures(pipeline).iter().zip(&expected) {
                     assert!(

@@ -19,9 +19,10 @@ pub(super) struct Description {
     pub(super) interval_count: u32,
     pub(super) control_count: u32,
     pub(super) sizes: [[u32; 2]; 16],
-    pub(super) intervals: [Interval; 4],
+    pub(super) intervals: [Interval; 16],
     pub(super) controls: [Control; 32],
     pub(super) patterns: [Name; 8],
+    pub(super) biases: [i32; 32],
 }
 
 #[derive(Default)]

@@ -16,9 +16,10 @@ use crate::wait::wait_for;
 use crate::{Error, Interval, PixelFormat, VideoFormat};
 
 pub(crate) const FEED_NODE: &str = "/dev/ccdcam-feed";
-pub(crate) const HOW_TO_LOAD: &str = "install ccdcam-dkms and run `sudo modprobe ccdcam`";
+pub(crate) const HOW_TO_LOAD: &str =
+    "run `sudo ccdcam setup --module driver`, or install ccdcam-dkms and run `sudo modprobe ccdcam`";
 
-/// A standard V4L2 control: an integer in steps of 1, a boolean or a menu.
+/// A standard V4L2 control: an integer in steps of 1, a boolean or a menu of words or numbers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[repr(C)]
 pub struct Control {
@@ -32,7 +33,8 @@ pub struct Control {
     pub flags: u32,
 }
 
-/// What applications may choose from. The first size and interval are the defaults.
+/// What applications may choose from. The first size and interval are the defaults, and any interval
+/// between those listed may be chosen too.
 pub struct Offer<'a> {
     pub name: &'a str,
     pub sizes: &'a [[u32; 2]],
@@ -40,6 +42,8 @@ pub struct Offer<'a> {
     pub controls: &'a [Control],
     /// The menu of the test pattern control.
     pub patterns: &'a [&'a str],
+    /// The menu of the exposure bias control, in thousandths of a stop.
+    pub biases: &'a [i32],
 }
 
 /// What applications want.
@@ -129,6 +133,7 @@ fn describe(offer: &Offer) -> Option<abi::Description> {
         intervals: padded(offer.intervals)?,
         controls: padded(offer.controls)?,
         patterns: padded(&patterns?)?,
+        biases: padded(offer.biases)?,
     })
 }
 
@@ -145,7 +150,10 @@ fn refusal(name: &str, cause: Errno) -> Error {
             format!("another ccdcam is feeding the camera {name:?}"),
             "stop it, or give this one another name with `-o driver:NAME`",
         ),
-        Errno::ENOTTY => Error::new("the loaded ccdcam module is from another version", reload),
+        Errno::ENOTTY => Error::new(
+            "the loaded ccdcam module is from another version",
+            format!("{reload}\n  if ccdcam-dkms is installed, upgrade that first"),
+        ),
         Errno::ENOSPC => Error::new(format!("the ccdcam module has no room for the camera {name:?}"), reload),
         _ => Error::new(
             format!("the ccdcam module refuses the camera {name:?}: {}", cause.desc()),

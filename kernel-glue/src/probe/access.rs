@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use nix::unistd::{AccessFlags, access};
 
-use super::{Host, Verdict};
+use super::host::{Host, Verdict};
 use crate::{Error, Wiring, gpio};
 
 const SERVICE_USER: &str = "ccdcam";

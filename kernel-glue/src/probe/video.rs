@@ -4,7 +4,7 @@ use std::path::Path;
 
 use v4l::capability::Flags;
 
-use super::{Host, Verdict};
+use super::host::{Host, Verdict};
 use crate::feed::FEED_NODE;
 use crate::{Error, loopback, videodev};
 
@@ -53,6 +53,8 @@ impl Host {
         let index = self.text(format!("/lib/modules/{release}/modules.dep")).unwrap_or_default();
         Verdict::Fault(if index.contains(&format!("/{name}.ko")) {
             Error::new(format!("{name} is not loaded"), load)
+        } else if self.has(loopback::DEVICE_MAKER) {
+            Error::new(format!("{name} is not built for Linux {release}"), "sudo ccdcam setup")
         } else {
             let install = format!("sudo apt install linux-headers-{release} {name}-dkms");
             let steps = Vec::from_iter([&install, "sudo dkms autoinstall", load].into_iter().chain(instead));

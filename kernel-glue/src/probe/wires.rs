@@ -2,12 +2,12 @@
 
 use std::fs;
 
-use super::boot::not_a_pi;
-use super::{Host, Verdict};
+use super::boot::{SET_UP_AND_REBOOT, not_a_pi};
+use super::host::{Host, Verdict};
 use crate::{Error, Wiring, gpio, spi};
 
 /// Lets one transfer be as long as a Pi's controller can make it.
-const WANTED_BUFSIZ: usize = 65_536;
+pub const WANTED_BUFSIZ: usize = 65_536;
 
 impl Host {
     pub fn spidev(&self, wiring: &Wiring) -> Verdict {
@@ -25,7 +25,7 @@ impl Host {
                 }
                 Err(_) => "sudo modprobe spidev".into(),
             },
-            None if self.pi().is_some() && wiring.spi == Wiring::default().spi => {
+            None if self.firmware().is_some() && wiring.spi == Wiring::default().spi => {
                 "load the ccdcam overlay, which enables SPI0".into()
             }
             None => {
@@ -40,13 +40,15 @@ impl Host {
             None => Verdict::Skipped("spidev is not loaded".into()),
             Some(bytes) if bytes >= WANTED_BUFSIZ => Verdict::Good(format!("{bytes} bytes")),
             Some(bytes) => {
-                let place = match self.pi() {
-                    Some(_) => format!("the one line of {}/cmdline.txt", self.boot_folder()),
-                    None => "the kernel's command line".into(),
+                let fix = match self.firmware() {
+                    Some(_) => SET_UP_AND_REBOOT.into(),
+                    None => {
+                        format!("add spidev.bufsiz={WANTED_BUFSIZ} to the kernel's command line, and reboot")
+                    }
                 };
                 Verdict::Warning(Error::new(
                     format!("spidev's transfers stop at {bytes} bytes, and the gaps between them cost rate"),
-                    format!("add spidev.bufsiz={WANTED_BUFSIZ} to {place}, and reboot"),
+                    fix,
                 ))
             }
         }
@@ -54,7 +56,7 @@ impl Host {
 
     /// The kernel links each DMA channel that a controller holds into its folder.
     pub fn dma(&self, wiring: &Wiring) -> Verdict {
-        if self.pi().is_none() {
+        if self.firmware().is_none() {
             return not_a_pi();
         }
         let controller =

@@ -1,20 +1,19 @@
-//! One line of samples to bits and back: prediction, then an adaptive Rice code.
+//! One line of samples to bits: prediction, then an adaptive Rice code.
 //!
 //! A line depends on no other, so a lost one costs only itself.
 
 use std::ops::Range;
 
-use ccdcam_sensors::{ADC_MAX, Layout};
+use ccdcam_sensors::Layout;
 
-use super::BLACK;
-use super::compand::{CODES, Step, expansion};
+use super::compand::{BLACK, CODES, Step};
 
-const SAMPLE_BITS: u32 = 12;
+pub(super) const SAMPLE_BITS: u32 = 12;
 /// This many zeros announce a residual in plain bits.
 const ESCAPE_ZEROS: u32 = 8;
 /// The predictor needs this many samples, so they go in plain bits.
-const PLAIN_SAMPLES: usize = 3;
-const FIRST_ACTIVITY: u32 = 16;
+pub(super) const PLAIN_SAMPLES: usize = 3;
+pub(super) const FIRST_ACTIVITY: u32 = 16;
 
 /// Where the picture lies in a line. The samples around it are black, and always exact.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -50,11 +49,6 @@ fn predict([third, second, first]: [i32; 3]) -> i32 {
 fn fold(difference: i32) -> u32 {
     let signed = difference << 20 >> 20;
     ((signed << 1) ^ (signed >> 31)) as u32
-}
-
-#[inline(always)]
-fn unfold(residual: u32, prediction: i32) -> i32 {
-    (prediction + ((residual >> 1) as i32 ^ -((residual & 1) as i32))) & i32::from(ADC_MAX)
 }
 
 /// Four times the running mean of the residuals.
@@ -115,7 +109,7 @@ impl BitWriter<'_> {
         activity.note(residual);
     }
 
-    fn margin(&mut self, samples: &[u16]) {
+    fn encode_margin(&mut self, samples: &[u16]) {
         let mut activity = Activity(FIRST_ACTIVITY);
         for &sample in samples {
             self.residual(fold(i32::from(sample) - i32::from(BLACK)), &mut activity);
@@ -126,7 +120,7 @@ impl BitWriter<'_> {
 /// Appends the bits of `line`, which is `columns`' stride of 12-bit samples.
 pub fn encode_line(line: &[u16], columns: Columns, step: Step, bytes: &mut Vec<u8>) {
     let mut writer = BitWriter { bytes, held: 0, count: 0 };
-    writer.margin(&line[..columns.start]);
+    writer.encode_margin(&line[..columns.start]);
     let (mut history, mut activity) = ([0; 3], Activity(FIRST_ACTIVITY));
     for (index, &sample) in line[columns.picture()].iter().enumerate() {
         let code = i32::from(step.compand(sample));
@@ -137,110 +131,7 @@ pub fn encode_line(line: &[u16], columns: Columns, step: Step, bytes: &mut Vec<u
         }
         history = [history[1], history[2], code];
     }
-    writer.margin(&line[columns.end..]);
+    writer.encode_margin(&line[columns.end..]);
     let BitWriter { bytes, held, count } = writer;
     bytes.extend_from_slice(&held.to_le_bytes()[..count.div_ceil(8) as usize]);
-}
-
-struct BitReader<'a> {
-    bytes: &'a [u8],
-    position: usize,
-    /// The bits from `position` on. A refill is good for two codes.
-    held: u64,
-}
-
-impl BitReader<'_> {
-    /// Past the end there are zeros.
-    #[inline(always)]
-    fn refill(&mut self) {
-        let start = self.position / 8;
-        let word = match self.bytes.get(start..start + 8).and_then(<[u8]>::first_chunk) {
-            Some(word) => *word,
-            None => last_word(self.bytes, start),
-        };
-        self.held = u64::from_le_bytes(word) >> (self.position % 8);
-    }
-
-    #[inline(always)]
-    fn take(&mut self, skipped: u32, count: u32, mask: u32) -> u32 {
-        let rest = self.held >> skipped;
-        self.held = rest >> count;
-        self.position += (skipped + count) as usize;
-        rest as u32 & mask
-    }
-
-    #[inline(always)]
-    fn residual(&mut self, activity: &mut Activity) -> u32 {
-        let (low_bits, mask) = activity.low_bits();
-        let residual = if self.held as u8 == 0 {
-            self.take(ESCAPE_ZEROS, SAMPLE_BITS, ADC_MAX.into())
-        } else {
-            let zeros = self.held.trailing_zeros();
-            zeros << low_bits | self.take(zeros + 1, low_bits, mask)
-        };
-        activity.note(residual);
-        residual
-    }
-
-    #[inline(always)]
-    fn margin(&mut self, samples: &mut [u16]) {
-        let mut activity = Activity(FIRST_ACTIVITY);
-        for sample in samples {
-            self.refill();
-            *sample = unfold(self.residual(&mut activity), BLACK.into()) as u16;
-        }
-    }
-}
-
-#[cold]
-fn last_word(bytes: &[u8], start: usize) -> [u8; 8] {
-    std::array::from_fn(|offset| bytes.get(start + offset).copied().unwrap_or(0))
-}
-
-/// Turns coded lines back into samples.
-pub struct LineDecoder {
-    /// By step, each made when it is first needed.
-    expansions: Vec<Option<Box<[u16; CODES]>>>,
-}
-
-impl Default for LineDecoder {
-    fn default() -> Self {
-        Self { expansions: vec![None; usize::from(Step::COARSEST.number()) + 1] }
-    }
-}
-
-impl LineDecoder {
-    /// Fills `line`, which is `columns`' stride long. False unless `bytes` held just that line.
-    #[must_use]
-    pub fn decode(&mut self, bytes: &[u8], columns: Columns, step: Step, line: &mut [u16]) -> bool {
-        let expansion = self.expansions[usize::from(step.number())].get_or_insert_with(|| expansion(step));
-        let mut reader = BitReader { bytes, position: 0, held: 0 };
-        reader.margin(&mut line[..columns.start]);
-
-        let picture = &mut line[columns.picture()];
-        let (plain, predicted) = picture.split_at_mut(PLAIN_SAMPLES.min(picture.len()));
-        let (mut history, mut activity) = ([0; 3], Activity(FIRST_ACTIVITY));
-        for (sample, code) in plain.iter_mut().zip(&mut history) {
-            reader.refill();
-            *code = reader.take(0, SAMPLE_BITS, ADC_MAX.into()) as i32;
-            *sample = expansion[*code as usize];
-        }
-        let mut next = |reader: &mut BitReader| {
-            let code = unfold(reader.residual(&mut activity), predict(history));
-            history = [history[1], history[2], code];
-            expansion[code as usize]
-        };
-        let (pairs, odd) = predicted.as_chunks_mut::<2>();
-        for pair in pairs {
-            reader.refill();
-            *pair = [next(&mut reader), next(&mut reader)];
-        }
-        for sample in odd {
-            reader.refill();
-            *sample = next(&mut reader);
-        }
-
-        reader.margin(&mut line[columns.end..]);
-        reader.position.div_ceil(8) == bytes.len()
-    }
 }

@@ -2,6 +2,9 @@
 
 use ccdcam_sensors::ADC_MAX;
 
+/// The code that the AD9945 clamps optical black to.
+pub const BLACK: u16 = 128;
+
 /// How coarsely picture samples are rounded. Four steps save one bit a sample.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Step(u8);
@@ -57,11 +60,36 @@ fn root(x: u16) -> u16 {
     (16 * x).min(8 * x + 1280).min(4 * x + 2304).min(2 * x + 3584).min(x + 5760)
 }
 
-pub(crate) const CODES: usize = ADC_MAX as usize + 1;
+pub(super) const CODES: usize = ADC_MAX as usize + 1;
+
+/// Every step's table from codes to samples, each made when it is first needed.
+pub(super) struct Expansions {
+    tables: Vec<u16>,
+    made: [bool; STEPS],
+}
+
+const STEPS: usize = Step::COARSEST.0 as usize + 1;
+
+impl Default for Expansions {
+    fn default() -> Self {
+        Self { tables: vec![0; STEPS * CODES + (1 << 16)], made: [false; STEPS] }
+    }
+}
+
+impl Expansions {
+    /// Its first [`CODES`] entries count. The rest only spare a look-up its bounds check.
+    pub(super) fn of(&mut self, step: Step) -> &[u16; 1 << 16] {
+        let table = &mut self.tables[usize::from(step.0) * CODES..];
+        if !std::mem::replace(&mut self.made[usize::from(step.0)], true) {
+            fill_expansion(step, &mut table[..CODES]);
+        }
+        table.first_chunk().expect("there is room after the last table")
+    }
+}
 
 /// For each code, the middle of the samples that give it.
-pub(crate) fn expansion(step: Step) -> Box<[u16; CODES]> {
-    let mut table = Box::new([ADC_MAX; CODES]);
+fn fill_expansion(step: Step, table: &mut [u16]) {
+    table.fill(ADC_MAX);
     let samples: Vec<u16> = (0..=ADC_MAX).collect();
     for cell in samples.chunk_by(|&a, &b| step.compand(a) == step.compand(b)) {
         let code = step.compand(cell[0]);
@@ -70,5 +98,4 @@ pub(crate) fn expansion(step: Step) -> Box<[u16; CODES]> {
     }
     // A clipped sample must still look clipped.
     table[usize::from(step.compand(ADC_MAX))] = ADC_MAX;
-    table
 }

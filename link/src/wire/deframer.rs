@@ -1,7 +1,6 @@
 //! Finds packets in the byte stream, wherever transfers cut it and whatever damaged it.
 
-use super::FIFO_BYTES;
-use super::packet::{CRC_BYTES, HEAD_BYTES, IDLE, Packet, SYNC};
+use super::packet::{CRC_BYTES, FIFO_BYTES, HEAD_BYTES, IDLE, Packet, SYNC};
 
 /// A stretch of bytes that were neither idle nor a good packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,6 +21,12 @@ enum Start<'a> {
     Packet(Packet<'a>, usize),
     Incomplete,
     Bad,
+}
+
+/// A dim scene leaves most of the link idle, so this goes a word at a time.
+fn idle_run(bytes: &[u8]) -> usize {
+    let words = 8 * bytes.as_chunks().0.iter().take_while(|&&word| word == [IDLE; 8]).count();
+    words + bytes[words..].iter().take_while(|&&byte| byte == IDLE).count()
 }
 
 fn look(bytes: &[u8]) -> Start<'_> {
@@ -50,7 +55,7 @@ impl Deframer {
         self.pending.extend_from_slice(bytes);
         let mut at = 0;
         loop {
-            at += self.pending[at..].iter().take_while(|&&byte| byte == IDLE).count();
+            at += idle_run(&self.pending[at..]);
             match look(&self.pending[at..]) {
                 Start::Incomplete => break,
                 Start::Packet(packet, size) => {

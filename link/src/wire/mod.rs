@@ -3,19 +3,17 @@
 mod coder;
 mod command;
 mod compand;
+mod decoder;
 mod deframer;
 mod packet;
 pub mod registers;
 
-pub use coder::{Columns, LineDecoder, encode_line};
+pub use coder::{Columns, encode_line};
 pub use command::{COMMAND_BYTES, Command};
-pub use compand::Step;
+pub use compand::{BLACK, Step};
+pub use decoder::LineDecoder;
 pub use deframer::{Damage, Deframer};
-pub use packet::{FieldHeader, IDLE, LineHeader, Packet, TIME_BITS};
-
-/// The code that the AD9945 clamps optical black to.
-pub const BLACK: u16 = 128;
-pub const FIFO_BYTES: usize = 8192;
+pub use packet::{FIFO_BYTES, FieldHeader, IDLE, LineHeader, Packet, TIME_BITS};
 
 /// The free FIFO bytes without which the board starts no line: the worst line, the end of the one
 /// before, a reply and a field header.

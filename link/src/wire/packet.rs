@@ -2,8 +2,10 @@
 
 use ccdcam_sensors::Parity;
 
-use super::Step;
+use super::compand::Step;
 
+/// The size of the board's FIFO, which no packet's body exceeds.
+pub const FIFO_BYTES: usize = 8192;
 /// Sent between packets. It is neither level of a stuck wire.
 pub const IDLE: u8 = 0xA5;
 pub(super) const SYNC: [u8; 2] = [0xCC, 0xD1];

@@ -2,7 +2,7 @@
 
 use ccdcam_sensors::timing;
 
-use super::Columns;
+use super::coder::Columns;
 
 macro_rules! registers {
     ($($name:ident = $address:literal,)*) => {
@@ -26,6 +26,8 @@ registers! {
     OPTIONS = 0x00B,
     WINDOW = 0x00C,
     COMMIT = 0x00D,
+    CARRIER = 0x00E,
+    LAUNCH = 0x00F,
     TABLE = 0x100,
 }
 
@@ -35,6 +37,9 @@ pub const PROTOCOL_VERSION: u8 = 1;
 
 pub const CONTROL_RUN: u32 = 1 << 0;
 pub const CONTROL_TRAIN: u32 = 1 << 1;
+
+/// MISO changes on SCK's falling edge, not just after its rising one.
+pub const LAUNCH_MODE_0: u32 = 1 << 0;
 
 /// The low bits of the board's time.
 pub const STATUS_TICKS: u32 = (1 << 24) - 1;

@@ -4,13 +4,13 @@ use ccdcam_sensors::timing::Clock;
 use ccdcam_simulator::Simulator;
 use ccdcam_simulator::ccd::Traits;
 
-use crate::rig::*;
+use crate::simulated::*;
 
 const UP_AND_DOWN: [(OutputLine, bool); 4] =
     [(PositiveRail, true), (NegativeRail, true), (NegativeRail, false), (PositiveRail, false)];
 
-fn unstarted() -> Rig {
-    Rig::unstarted("icx404ak", "field", Options::default())
+fn unstarted() -> SimulatedLink {
+    SimulatedLink::unstarted("icx404ak", "field", Options::default())
 }
 
 #[track_caller]
@@ -25,93 +25,93 @@ fn assert_rails_cycled(simulator: &Simulator, times: usize) {
 
 #[test]
 fn nothing_is_powered_without_stated_rails() {
-    let mut rig = unstarted();
-    rig.board.set_rails(None);
-    assert!(matches!(rig.start(), Err(Error::RailsUnstated)));
-    assert_rails_cycled(&rig.simulator, 0);
+    let mut link = unstarted();
+    link.board.set_rails(None);
+    assert!(matches!(link.start(), Err(Error::RailsUnstated)));
+    assert_rails_cycled(&link.simulator, 0);
 }
 
 #[test]
 fn a_sensor_that_needs_other_rails_is_refused_and_the_old_one_runs_on() {
-    let mut rig = Rig::usual();
+    let mut link = SimulatedLink::usual();
     let other = sensor("icx098bq");
-    let message = rig.board.start(other, other.default_mode()).unwrap_err().to_string();
+    let message = link.board.start(other, other.default_mode()).unwrap_err().to_string();
     assert!(message.contains("-5.8") && message.contains("-7"), "{message}");
-    rig.field();
-    assert_eq!(rig.simulator.rail_log().len(), 2);
+    link.field();
+    assert_eq!(link.simulator.rail_log().len(), 2);
 }
 
 #[test]
 fn the_rails_go_down_in_order_between_sensors_and_on_drop() {
-    let mut rig = Rig::usual();
-    let before = rig.field();
+    let mut link = SimulatedLink::usual();
+    let before = link.field();
     let other = sensor("icx098bq");
-    rig.simulator.fit(other, other.default_mode(), &Traits::typical(other)).unwrap();
-    rig.board.set_rails(Some(other.rails.typical()));
-    rig.board.start(other, other.default_mode()).unwrap();
-    let (after, layout) = (rig.field(), other.layout(other.default_mode()));
+    link.simulator.fit(other, other.default_mode(), &Traits::typical(other)).unwrap();
+    link.board.set_rails(Some(other.rails.typical()));
+    link.board.start(other, other.default_mode()).unwrap();
+    let (after, layout) = (link.field(), other.layout(other.default_mode()));
     assert_eq!(after.samples.len(), layout.lines() * layout.stride());
     assert!(after.info.sequence > before.info.sequence + 1 && after.info.timestamp > before.info.timestamp);
-    drop(rig.board);
-    assert_rails_cycled(&rig.simulator, 2);
+    drop(link.board);
+    assert_rails_cycled(&link.simulator, 2);
 }
 
 #[test]
 fn a_panic_on_the_spi_thread_powers_down_and_is_reported() {
-    let mut rig = unstarted();
-    let rails = Some(rig.sensor.rails.typical());
+    let mut link = unstarted();
+    let rails = Some(link.sensor.rails.typical());
     let options = Options { rails, on_spi_thread: Some(|| panic!("on purpose")), ..Options::default() };
-    rig.board = Board::open(Box::new(rig.simulator.clone()), options);
-    rig.start().unwrap();
-    while rig.board.health().fault.is_none() {
+    link.board = Board::open(Box::new(link.simulator.clone()), options);
+    link.start().unwrap();
+    while link.board.health().fault.is_none() {
         std::thread::sleep(ms(1));
     }
-    assert_rails_cycled(&rig.simulator, 1);
-    assert!(matches!(rig.start(), Err(Error::ThreadGone)));
+    assert_rails_cycled(&link.simulator, 1);
+    assert!(matches!(link.start(), Err(Error::ThreadGone)));
 }
 
 #[test]
 fn a_board_whose_host_falls_silent_powers_down_and_a_second_start_works() {
-    let mut rig = Rig::usual();
-    rig.field();
-    let options = Options { rails: Some(rig.sensor.rails.typical()), ..Options::default() };
-    let next = Board::open_unthreaded(Box::new(rig.simulator.clone()), options);
+    let mut link = SimulatedLink::usual();
+    link.field();
+    let options = Options { rails: Some(link.sensor.rails.typical()), ..Options::default() };
+    let next = Board::open_unthreaded(Box::new(link.simulator.clone()), options);
     // As after kill -9: the enables stay high.
-    std::mem::forget(std::mem::replace(&mut rig.board, next));
-    rig.simulator.delay(3 * SECOND);
-    assert_rails_cycled(&rig.simulator, 1);
-    rig.start().unwrap();
-    let field = rig.field();
-    assert!(rig.signal(&field) > 100.0);
+    std::mem::forget(std::mem::replace(&mut link.board, next));
+    link.simulator.delay(3 * SECOND);
+    assert_rails_cycled(&link.simulator, 1);
+    link.start().unwrap();
+    let field = link.field();
+    assert!(link.signal(&field) > 100.0);
 }
 
 #[test]
 fn a_probe_trains_the_link_and_powers_nothing() {
-    let mut rig = unstarted();
-    rig.board.set_rails(None);
-    let health = rig.board.probe(rig.sensor, rig.mode).unwrap();
+    let mut link = unstarted();
+    link.board.set_rails(None);
+    let health = link.board.probe(link.sensor, link.mode).unwrap();
     assert_near(health.spi_hz_measured.into(), 50e6, 0.001);
-    assert_rails_cycled(&rig.simulator, 0);
+    assert_rails_cycled(&link.simulator, 0);
 }
 
 #[test]
 fn the_bitstream_for_the_mode_is_loaded_or_else_named() {
     let folder = tempfile::tempdir().unwrap();
     let options = Options { bitstreams: Some(folder.path().into()), ..Options::default() };
-    let mut rig = Rig::unstarted("icx080ak", "4:3", options);
+    let mut link = SimulatedLink::unstarted("icx080ak", "4:3", options);
     // The simulated flash holds the bitstream for this mode, which must not be fallen back on.
-    assert!(matches!(rig.start(), Err(Error::Bitstream { .. })));
-    rig.mode = rig.sensor.mode("16:9-5fsc").unwrap();
+    assert!(matches!(link.start(), Err(Error::Bitstream { .. })));
+    link.mode = link.sensor.mode("16:9-5fsc").unwrap();
     let name = Clock::Pixel17M9.bitstream();
-    assert!(matches!(rig.start(), Err(Error::Bitstream { path, .. }) if path.ends_with(name)));
+    assert!(matches!(link.start(), Err(Error::Bitstream { path, .. }) if path.ends_with(name)));
 
     let path = folder.path().join(name);
     std::fs::write(&path, b"not a bitstream").unwrap();
-    assert!(matches!(rig.start(), Err(Error::NotConfigured)));
+    assert!(matches!(link.start(), Err(Error::NotConfigured)));
     std::fs::write(&path, [b"\xFF\0", name.as_bytes(), b"\0\0\xFF\x7E\xAA\x99\x7E", &[0; 135_000]].concat())
         .unwrap();
-    rig.start().unwrap();
-    rig.field();
+    link.start().unwrap();
+    link.field();
 }
 
 #[test]
@@ -125,38 +125,25 @@ fn a_board_that_cannot_start_says_why_and_powers_nothing() {
         ("bufsiz=512", "spidev.bufsiz=65536"),
         ("clean-below=1e6", "no SPI clock"),
     ] {
-        let mut rig = unstarted();
-        rig.inject(fault);
-        let message = rig.start().unwrap_err().to_string();
+        let mut link = unstarted();
+        link.inject(fault);
+        let message = link.start().unwrap_err().to_string();
         assert!(message.contains(cause), "{fault}: {message}");
-        assert_eq!(rig.board.health().fault, Some(message));
-        assert_rails_cycled(&rig.simulator, 0);
+        assert_eq!(link.board.health().fault, Some(message));
+        assert_rails_cycled(&link.simulator, 0);
     }
 }
 
 #[test]
-fn training_stays_a_rung_under_the_highest_clean_clock() {
+fn training_finds_the_highest_clean_clock() {
     for (limit, expected_hz) in
-        [("60e6", 50_000_000), ("45e6", 33_333_334), ("17e6", 12_500_000), ("3e6", 2_000_000)]
+        [("60e6", 50_000_000), ("45e6", 41_666_667), ("17e6", 16_666_667), ("3e6", 2_000_000)]
     {
-        let mut rig = unstarted();
-        rig.inject(&format!("clean-below={limit}"));
-        rig.start().unwrap();
-        rig.fields(3);
-        let health = rig.board.health();
+        let mut link = unstarted();
+        link.inject(&format!("clean-below={limit}"));
+        link.start().unwrap();
+        link.fields(3);
+        let health = link.board.health();
         assert_eq!((health.spi_hz_trained, health.spi_hz, health.crc_errors), (expected_hz, expected_hz, 0));
     }
-}
-
-#[test]
-fn training_keeps_its_margin_where_two_rungs_give_one_clock() {
-    let mut rig = unstarted();
-    // A Pi 5 divides 200 MHz by an even number.
-    let pi_5 = Meddler::new(&rig.simulator, |simulator, send, receive, hz| {
-        simulator.exchange(send, receive, 200_000_000 / 200_000_000_u32.div_ceil(hz).next_multiple_of(2))
-    });
-    rig.drive(pi_5);
-    rig.inject("clean-below=35e6");
-    rig.start().unwrap();
-    assert_near(rig.board.health().spi_hz_measured.into(), 25e6, 0.001);
 }

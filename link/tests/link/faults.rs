@@ -2,12 +2,12 @@ use ccdcam_link::wire::Step;
 use ccdcam_link::{Bus, Health, Request};
 use ccdcam_sensors::Field;
 
-use crate::rig::*;
+use crate::simulated::*;
 
 /// Every line that the driver does not own to having concealed is what the ADC gave, as coded.
 #[track_caller]
-fn assert_honest(rig: &Rig, field: &Field, sent: &[Vec<u16>]) {
-    let stride = rig.layout.stride();
+fn assert_honest(link: &SimulatedLink, field: &Field, sent: &[Vec<u16>]) {
+    let stride = link.layout.stride();
     let same = |(got, sent): (&[u16], &[u16])| {
         let coded_alike =
             |step: Step| got.iter().zip(sent).all(|(&got, &sent)| step.compand(got) == step.compand(sent));
@@ -23,24 +23,24 @@ fn assert_honest(rig: &Rig, field: &Field, sent: &[Vec<u16>]) {
             .count()
     };
     let source = sent.iter().max_by_key(|sent| lines_alike(sent, 40)).unwrap();
-    assert!(lines_alike(source, usize::MAX) + field.info.concealed_lines >= rig.layout.lines());
+    assert!(lines_alike(source, usize::MAX) + field.info.concealed_lines >= link.layout.lines());
 }
 
 /// Runs `fault` for `milliseconds`, checks the fields through it and after, and returns the health.
 #[track_caller]
 fn survive(fault: &str, milliseconds: u64) -> Health {
-    let mut rig = Rig::usual();
-    let sent = rig.record();
+    let mut link = SimulatedLink::usual();
+    let sent = link.record();
     let request = Request { exposure: ms(2), gain: 1.5, ..Request::default() };
-    let before = rig.field_with(request);
+    let before = link.field_with(request);
     // To the middle of a field.
-    rig.run(ms(25));
-    let end = rig.simulator.now() + ms(milliseconds);
-    rig.inject(&format!("{fault}:{milliseconds}ms"));
-    let mut fields = rig.run(end + SECOND - ms(150) - rig.simulator.now());
-    let after = rig.run(ms(150));
+    link.run(ms(25));
+    let end = link.simulator.now() + ms(milliseconds);
+    link.inject(&format!("{fault}:{milliseconds}ms"));
+    let mut fields = link.run(end + SECOND - ms(150) - link.simulator.now());
+    let after = link.run(ms(150));
 
-    assert!(after.len() >= 3, "{fault}: {:?}", rig.board.health());
+    assert!(after.len() >= 3, "{fault}: {:?}", link.board.health());
     for pair in after.windows(2) {
         assert_eq!(
             (pair[1].info.sequence, pair[1].info.concealed_lines),
@@ -60,10 +60,10 @@ fn survive(fault: &str, milliseconds: u64) -> Health {
             (before.info.exposure, before.info.gain),
             "{fault}"
         );
-        assert_near(rig.signal(field), rig.signal(&before), 0.02);
-        assert_honest(&rig, field, &sent.lock().unwrap());
+        assert_near(link.signal(field), link.signal(&before), 0.02);
+        assert_honest(&link, field, &sent.lock().unwrap());
     }
-    let health = rig.board.health();
+    let health = link.board.health();
     assert_eq!(health.fault, None);
     assert_eq!(
         health.concealed_lines,
@@ -126,19 +126,19 @@ fn a_stalled_host_loses_no_line_unless_the_sensor_must_give_up() {
 fn a_clock_that_drops_to_two_fifths_loses_nothing_and_is_measured() {
     let health = survive("clock=0.4", 500);
     assert_eq!((health.crc_errors, health.lost_fields), (0, 0));
-    let mut rig = Rig::usual();
-    rig.inject("clock=0.4");
-    rig.run(ms(200));
-    assert_near(rig.board.health().spi_hz_measured.into(), 20e6, 0.001);
+    let mut link = SimulatedLink::usual();
+    link.inject("clock=0.4");
+    link.run(ms(200));
+    assert_near(link.board.health().spi_hz_measured.into(), 20e6, 0.001);
 }
 
 #[test]
 fn the_default_bufsiz_still_gives_the_full_rate() {
     assert_eq!(survive("bufsiz=4096", 300).lost_fields, 0);
-    let mut rig = Rig::usual();
-    rig.inject("bufsiz=4096");
-    rig.start().unwrap();
-    assert_near(rate(&rig.fields(15)[4..]), 59.94, 0.0002);
+    let mut link = SimulatedLink::usual();
+    link.inject("bufsiz=4096");
+    link.start().unwrap();
+    assert_near(rate(&link.fields(15)[4..]), 59.94, 0.0002);
 }
 
 #[test]
@@ -147,43 +147,52 @@ fn a_board_that_resets_in_mid_field_is_brought_back() {
 }
 
 #[test]
+fn a_lost_board_is_not_powered_again_until_the_caller_says_so() {
+    let mut link = SimulatedLink::usual();
+    link.inject("reset");
+    (0..3).for_each(|_| assert!(!link.board.next_field(&mut Field::default(), SECOND)));
+    assert!(link.board.health().fault.is_some());
+    assert_eq!(link.simulator.rail_log().len(), 4);
+}
+
+#[test]
 fn a_lasting_fault_is_named_and_the_sensor_is_left_unpowered() {
-    let mut rig = Rig::usual();
-    rig.inject("miso-high");
-    assert!(rig.run(2 * SECOND).is_empty());
-    assert!(rig.board.health().fault.unwrap().contains("MISO is stuck high"));
-    assert_eq!(rig.simulator.rail_log().len(), 4);
+    let mut link = SimulatedLink::usual();
+    link.inject("miso-high");
+    assert!(link.run(2 * SECOND).is_empty());
+    assert!(link.board.health().fault.unwrap().contains("MISO is stuck high"));
+    assert_eq!(link.simulator.rail_log().len(), 4);
 }
 
 #[test]
 fn a_board_that_answers_but_gives_no_whole_field_is_a_fault_too() {
-    let mut rig = Rig::new("icx098bq", "monitoring", 10_000_000);
-    rig.inject("flips=5e-4");
-    assert!(rig.run(4 * SECOND).is_empty());
-    assert!(rig.board.health().fault.is_some());
-    rig.inject("none");
-    assert!(!rig.run(SECOND).is_empty());
+    let mut link = SimulatedLink::new("icx098bq", "monitoring", 10_000_000);
+    link.inject("flips=5e-4");
+    assert!(link.run(4 * SECOND).is_empty());
+    assert!(link.board.health().fault.is_some());
+    link.inject("none");
+    assert!(!link.run(SECOND).is_empty());
 }
 
 #[test]
 fn the_clock_steps_down_while_errors_last_and_then_climbs_back() {
-    let mut rig = Rig::new("icx098bq", "monitoring", 50_000_000);
-    rig.inject("clean-below=35e6");
-    rig.run(ms(200));
-    let errors = rig.board.health().crc_errors;
-    rig.run(SECOND);
-    let health = rig.board.health();
+    let mut link = SimulatedLink::new("icx098bq", "monitoring", 50_000_000);
+    link.inject("clean-below=35e6");
+    link.run(ms(200));
+    let errors = link.board.health().crc_errors;
+    link.run(SECOND);
+    let health = link.board.health();
     assert_eq!((health.spi_hz, health.crc_errors, health.resets), (33_333_334, errors, 0));
-    rig.inject("none");
-    rig.run(5 * SECOND);
-    assert_eq!(rig.board.health().spi_hz, 50_000_000);
+    link.inject("none");
+    link.run(5 * SECOND);
+    assert_eq!(link.board.health().spi_hz, 50_000_000);
 }
 
 #[test]
 fn a_request_gets_through_a_link_that_garbles_commands() {
-    let mut rig = Rig::unstarted("icx404ak", "field", Default::default());
+    let mut link = SimulatedLink::unstarted("icx404ak", "field", Default::default());
     let mut commits = 0;
-    rig.drive(Meddler::new(&rig.simulator, move |simulator, send, receive, hz| {
+    link.drive(InterceptedBus::new(&link.simulator, move |simulator, send, receive, hz| {
         let mut send = send.to_vec();
         // A commit is seven commands. After the one at the start, two in three are torn at the third.
         if send.len() == 7 * 12 {
@@ -192,10 +201,10 @@ fn a_request_gets_through_a_link_that_garbles_commands() {
         }
         simulator.exchange(&send, receive, hz)
     }));
-    rig.start().unwrap();
-    let before = rig.field().info;
-    let applied = rig.board.request(Request { exposure: ms(1), gain: 4.0, ..Request::default() }).unwrap();
-    let got: Vec<_> = rig.fields(12).iter().map(|field| (field.info.exposure, field.info.gain)).collect();
+    link.start().unwrap();
+    let before = link.field().info;
+    let applied = link.board.request(Request { exposure: ms(1), gain: 4.0, ..Request::default() }).unwrap();
+    let got: Vec<_> = link.fields(12).iter().map(|field| (field.info.exposure, field.info.gain)).collect();
     let (old, new) = ((before.exposure, before.gain), (applied.exposure, applied.gain));
     assert!(got[2] == old && got[11] == new && got.iter().all(|got| [old, new].contains(got)), "{got:?}");
 }

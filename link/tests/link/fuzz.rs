@@ -8,10 +8,10 @@ use ccdcam_link::{Bus, Options};
 use ccdcam_sensors::{ADC_MAX, Field, Parity};
 use fastrand::Rng;
 
-use crate::rig::*;
+use crate::simulated::*;
 use crate::wire::awkward_line;
 
-struct MadBoard {
+struct BabblingBoard {
     rng: Rng,
     columns: Columns,
     lines: u16,
@@ -20,7 +20,7 @@ struct MadBoard {
     stream: Vec<u8>,
 }
 
-impl MadBoard {
+impl BabblingBoard {
     fn noise(&mut self, most: usize) -> Vec<u8> {
         let mut bytes = vec![0; self.rng.usize(..most)];
         self.rng.fill(&mut bytes);
@@ -84,13 +84,13 @@ impl MadBoard {
 
 #[test]
 fn nonsense_from_the_board_causes_no_panic_hang_or_growth() {
-    let mut rig = Rig::unstarted("icx404ak", "field", Options::default());
-    let (columns, lines) = (Columns::of(&rig.layout), rig.layout.lines() as u16);
+    let mut link = SimulatedLink::unstarted("icx404ak", "field", Options::default());
+    let (columns, lines) = (Columns::of(&link.layout), link.layout.lines() as u16);
     let mut board =
-        MadBoard { rng: Rng::with_seed(4), columns, lines, field: 0, line: 0, stream: Vec::new() };
+        BabblingBoard { rng: Rng::with_seed(4), columns, lines, field: 0, line: 0, stream: Vec::new() };
     let mad = Arc::new(AtomicBool::new(false));
     let switch = mad.clone();
-    rig.drive(Meddler::new(&rig.simulator, move |simulator, send, receive, hz| {
+    link.drive(InterceptedBus::new(&link.simulator, move |simulator, send, receive, hz| {
         simulator.exchange(send, receive, hz)?;
         if switch.load(Ordering::Relaxed) {
             while board.stream.len() < receive.len() {
@@ -100,28 +100,28 @@ fn nonsense_from_the_board_causes_no_panic_hang_or_growth() {
         }
         Ok(())
     }));
-    rig.start().unwrap();
+    link.start().unwrap();
     mad.store(true, Ordering::Relaxed);
 
     let (mut field, mut decoded) = (Field::default(), 0);
     let heap = allocation_counter::measure(|| {
-        while rig.simulator.now() < 20 * SECOND {
-            if rig.board.next_field(&mut field, SECOND) {
-                assert_eq!(field.samples.len(), rig.layout.lines() * rig.layout.stride());
+        while link.simulator.now() < 20 * SECOND {
+            if link.board.next_field(&mut field, SECOND) {
+                assert_eq!(field.samples.len(), link.layout.lines() * link.layout.stride());
                 assert!(field.samples.iter().all(|&sample| sample <= ADC_MAX));
                 decoded += 1;
             }
         }
     });
-    assert!(decoded > 40, "only {decoded} fields reached the decoder: {:?}", rig.board.health());
+    assert!(decoded > 40, "only {decoded} fields reached the decoder: {:?}", link.board.health());
     assert!(heap.bytes_max < 4 << 20, "{heap:?}");
 }
 
 #[test]
 fn a_steady_stream_allocates_nothing() {
-    let mut rig = Rig::usual();
+    let mut link = SimulatedLink::usual();
     let mut field = Field::default();
-    let mut fetch = |count| (0..count).for_each(|_| assert!(rig.board.next_field(&mut field, SECOND)));
+    let mut fetch = |count| (0..count).for_each(|_| assert!(link.board.next_field(&mut field, SECOND)));
     fetch(40);
     assert_eq!(allocation_counter::measure(|| fetch(40)).count_total, 0);
 }

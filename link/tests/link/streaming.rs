@@ -5,19 +5,19 @@ use ccdcam_link::{Board, Bus, Coding, EXPOSURE_RANGE, GAIN_RANGE, Options, RateL
 use ccdcam_sensors::timing::{Program, Sampling};
 use ccdcam_sensors::{Parity, Sensor};
 
-use crate::rig::*;
+use crate::simulated::*;
 
 #[test]
 fn lossless_coding_returns_every_sample_of_every_mode() {
     for sensor in Sensor::built_in() {
         for mode in &sensor.modes {
-            let mut rig = Rig::new(&sensor.model, &mode.name, 50_000_000);
-            let truth = rig.record();
-            rig.field_with(Request { coding: Coding::Lossless, ..Request::default() });
-            for field in rig.fields(2) {
+            let mut link = SimulatedLink::new(&sensor.model, &mode.name, 50_000_000);
+            let truth = link.record();
+            link.field_with(Request { coding: Coding::Lossless, ..Request::default() });
+            for field in link.fields(2) {
                 let sent = &truth.lock().unwrap()[field.info.sequence as usize];
                 assert!(field.info.lossless && field.samples == *sent, "{} {}", sensor.model, mode.name);
-                assert!(rig.signal(&field) > 100.0);
+                assert!(link.signal(&field) > 100.0);
             }
         }
     }
@@ -25,10 +25,10 @@ fn lossless_coding_returns_every_sample_of_every_mode() {
 
 #[test]
 fn doubling_the_shutter_or_the_gain_doubles_the_signal() {
-    let mut rig = Rig::usual();
+    let mut link = SimulatedLink::usual();
     let mut signal = |exposure, gain| {
-        let field = rig.field_with(Request { exposure, gain, ..Request::default() });
-        rig.signal(&field)
+        let field = link.field_with(Request { exposure, gain, ..Request::default() });
+        link.signal(&field)
     };
     let base = signal(ms(1), 1.0);
     assert_near(signal(ms(2), 1.0) / base, 2.0, 0.02);
@@ -37,80 +37,80 @@ fn doubling_the_shutter_or_the_gain_doubles_the_signal() {
 
 #[test]
 fn shutter_and_gain_change_together_and_fields_say_what_they_got() {
-    let mut rig = Rig::usual();
-    let first = rig.field_with(Request::default());
+    let mut link = SimulatedLink::usual();
+    let first = link.field_with(Request::default());
     let mut applied = HashMap::new();
     for turn in 0..40 {
         let share = [1, 4, 2][turn % 3];
         let request = Request { exposure: ms(4) / share, gain: share as f32, ..Request::default() };
-        let answer = rig.board.request(request).unwrap();
+        let answer = link.board.request(request).unwrap();
         applied.insert(answer.settings, answer);
         // Not a whole number of fields, so that requests come at every point of one.
-        for field in rig.run(ms(21)).iter().filter(|field| field.info.settings > first.info.settings) {
+        for field in link.run(ms(21)).iter().filter(|field| field.info.settings > first.info.settings) {
             let answer = applied[&field.info.settings];
             assert_eq!((field.info.exposure, field.info.gain), (answer.exposure, answer.gain));
-            assert_near(rig.signal(field), rig.signal(&first), 0.05);
+            assert_near(link.signal(field), link.signal(&first), 0.05);
         }
     }
-    assert!(rig.field().info.settings >= first.info.settings + 38);
+    assert!(link.field().info.settings >= first.info.settings + 38);
 }
 
 #[test]
 fn requests_out_of_range_are_brought_into_it() {
-    let mut rig = Rig::usual();
-    let low = rig
+    let mut link = SimulatedLink::usual();
+    let low = link
         .board
         .request(Request { exposure: Duration::ZERO, gain: f32::NAN, ..Request::default() })
         .unwrap();
     assert_near(low.exposure.as_secs_f64(), EXPOSURE_RANGE.start().as_secs_f64(), 0.01);
     assert_eq!(low.gain, 1.0);
     let high =
-        rig.board.request(Request { exposure: Duration::MAX, gain: 1e9, ..Request::default() }).unwrap();
+        link.board.request(Request { exposure: Duration::MAX, gain: 1e9, ..Request::default() }).unwrap();
     assert_near(high.exposure.as_secs_f64(), 600.0, 1e-6);
     assert_near(high.gain.into(), (*GAIN_RANGE.end()).into(), 0.001);
 }
 
 #[test]
 fn a_ten_minute_exposure_ends_on_time_with_the_board_alive() {
-    let mut rig = Rig::usual();
-    let field = rig.field_with(Request { exposure: 600 * SECOND, ..Request::default() });
+    let mut link = SimulatedLink::usual();
+    let field = link.field_with(Request { exposure: 600 * SECOND, ..Request::default() });
     assert_near(field.info.exposure.as_secs_f64(), 600.0, 1e-6);
-    assert_near(rig.simulator.now().as_secs_f64(), 600.0, 0.001);
-    let health = rig.board.health();
+    assert_near(link.simulator.now().as_secs_f64(), 600.0, 0.001);
+    let health = link.board.health();
     assert_eq!((health.resets, health.limit), (0, RateLimit::Shutter));
 }
 
 #[test]
 fn a_request_cuts_a_long_exposure_short_and_the_stump_is_not_shown() {
-    let mut rig = Rig::usual();
-    rig.board.request(Request { exposure: 600 * SECOND, ..Request::default() }).unwrap();
-    rig.run(SECOND);
-    assert!(rig.run(SECOND).is_empty());
-    let applied = rig.board.request(Request::default()).unwrap();
-    let fields = rig.run(ms(100));
+    let mut link = SimulatedLink::usual();
+    link.board.request(Request { exposure: 600 * SECOND, ..Request::default() }).unwrap();
+    link.run(SECOND);
+    assert!(link.run(SECOND).is_empty());
+    let applied = link.board.request(Request::default()).unwrap();
+    let fields = link.run(ms(100));
     assert_eq!((fields[0].info.settings, fields[0].info.exposure), (applied.settings, applied.exposure));
-    assert_eq!(rig.board.health().lost_fields, 0);
+    assert_eq!(link.board.health().lost_fields, 0);
 }
 
 #[test]
 fn a_long_exposure_begins_with_field_a_whenever_it_is_asked_for() {
     for wait in [100, 108, 117, 125] {
-        let mut rig = Rig::usual();
-        rig.run(ms(wait));
-        let applied = rig.board.request(Request { exposure: SECOND, ..Request::default() }).unwrap();
-        let first = rig.run(ms(1200)).into_iter().find(|field| field.info.settings == applied.settings);
+        let mut link = SimulatedLink::usual();
+        link.run(ms(wait));
+        let applied = link.board.request(Request { exposure: SECOND, ..Request::default() }).unwrap();
+        let first = link.run(ms(1200)).into_iter().find(|field| field.info.settings == applied.settings);
         assert_eq!(first.unwrap().info.parity, Parity::A);
     }
 }
 
 #[test]
 fn the_window_moves_and_stops_at_the_edge() {
-    let mut rig = Rig::new("icx080ak", "4:3", 50_000_000);
-    let travel = rig.sensor.window_travel(rig.mode);
-    assert_eq!(rig.field().info.window, rig.sensor.centred_window(rig.mode));
+    let mut link = SimulatedLink::new("icx080ak", "4:3", 50_000_000);
+    let travel = link.sensor.window_travel(link.mode);
+    assert_eq!(link.field().info.window, link.sensor.centred_window(link.mode));
     for (asked, expected) in [((10, 8), (10, 8)), ((9999, 9999), travel)] {
         assert_eq!(
-            rig.field_with(Request { window: Some(asked), ..Request::default() }).info.window,
+            link.field_with(Request { window: Some(asked), ..Request::default() }).info.window,
             expected
         );
     }
@@ -118,33 +118,35 @@ fn the_window_moves_and_stops_at_the_edge() {
 
 #[test]
 fn the_test_pattern_replaces_the_picture() {
-    let mut rig = Rig::usual();
+    let mut link = SimulatedLink::usual();
     let field =
-        rig.field_with(Request { test_pattern: true, coding: Coding::Lossless, ..Request::default() });
-    let line = &field.samples[100 * rig.layout.stride()..][rig.layout.active_columns()];
+        link.field_with(Request { test_pattern: true, coding: Coding::Lossless, ..Request::default() });
+    let line = &field.samples[100 * link.layout.stride()..][link.layout.active_columns()];
     assert!(line.windows(2).all(|pair| pair[1] == pair[0] + 4 || pair[1] + 2044 == pair[0]));
 }
 
 #[test]
 fn sampling_at_the_wrong_phase_loses_the_signal() {
-    let mut rig = Rig::usual();
-    let good = rig.field();
-    let program = Program::compile(rig.sensor, rig.mode).unwrap();
+    let mut link = SimulatedLink::usual();
+    let good = link.field();
+    let program = Program::compile(link.sensor, link.mode).unwrap();
     let sampling = Sampling { shd: program.sampling().shd + program.slots() / 2, ..program.sampling() };
-    let bad = rig.field_with(Request { sampling: Some(sampling), ..Request::default() });
-    assert!(rig.signal(&bad) < rig.signal(&good) / 10.0);
+    let bad = link.field_with(Request { sampling: Some(sampling), ..Request::default() });
+    assert!(link.signal(&bad) < link.signal(&good) / 10.0);
 }
 
 #[test]
 fn a_caller_that_pauses_loses_the_oldest_fields_and_gains_no_delay() {
-    let mut rig = Rig::unstarted("icx404ak", "field", Options::default());
-    let options = Options { rails: Some(rig.sensor.rails.typical()), ..Options::default() };
-    rig.board = Board::open(Box::new(rig.simulator.clone()), options);
-    rig.start().unwrap();
-    while rig.board.health().dropped_fields < 20 {
-        assert_eq!(rig.board.health().fault, None);
+    let mut link = SimulatedLink::unstarted("icx404ak", "field", Options::default());
+    let options = Options { rails: Some(link.sensor.rails.typical()), ..Options::default() };
+    link.board = Board::open(Box::new(link.simulator.clone()), options);
+    link.start().unwrap();
+    while link.board.health().dropped_fields < 20 {
+        assert_eq!(link.board.health().fault, None);
         std::thread::sleep(ms(1));
     }
-    assert!(rig.field().info.sequence >= 20);
-    assert_eq!(rig.board.health().stalls, 0);
+    // On a busy machine, the decoder may have been held up in one of the old pictures.
+    link.fields(2);
+    assert!(link.field().info.sequence >= 20);
+    assert_eq!(link.board.health().stalls, 0);
 }

@@ -20,7 +20,7 @@ pub(crate) fn awkward_line(rng: &mut Rng, length: usize) -> Vec<u16> {
     (0..length).map(sample).collect()
 }
 
-fn columns(start: usize, width: usize, trail: usize) -> Columns {
+pub(crate) fn columns(start: usize, width: usize, trail: usize) -> Columns {
     Columns::from_register((start | (start + width) << 8 | (start + width + trail) << 20) as u32)
 }
 
@@ -28,7 +28,10 @@ fn round_trip(line: &[u16], columns: Columns, step: Step) -> Vec<u16> {
     let (mut bytes, mut decoded) = (Vec::new(), vec![0; line.len()]);
     encode_line(line, columns, step, &mut bytes);
     assert!(bytes.len() <= columns.worst_bytes() + 1);
-    assert!(LineDecoder::default().decode(&bytes, columns, step, &mut decoded));
+    assert_eq!(
+        LineDecoder::default().decode([(step, &bytes[..])].into_iter(), columns, &mut decoded),
+        [true]
+    );
     decoded
 }
 
@@ -163,7 +166,7 @@ proptest! {
     #[test]
     fn any_bytes_decode_to_twelve_bit_samples(bytes in vec(any::<u8>(), 0..400), step in 0..=17_u8, width in 0..300_usize) {
         let mut line = vec![u16::MAX; width + 5];
-        let _ = LineDecoder::default().decode(&bytes, columns(2, width, 3), Step::new(step).unwrap(), &mut line);
+        let _ = LineDecoder::default().decode([(Step::new(step).unwrap(), &bytes[..])].into_iter(), columns(2, width, 3), &mut line);
         prop_assert!(line.iter().all(|&sample| sample <= 4095));
     }
 

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use ccdcam_sensors::{ADC_MAX, ADC_SPAN_MV};
 
+use super::columns::in_bad_columns;
 use super::file::{Dark, Flat, MOST_FLAT_GAIN};
 use super::{Calibration, Calibrator};
 use crate::Shot;
@@ -18,8 +19,12 @@ const HOT_MV_PER_S: f32 = 5.0;
 const CLEAR_SPREADS: f32 = 6.0;
 /// A sample is dead if it is this far off its surroundings. One dead photosite of a mixed pair costs a third.
 const DEAD_SHARE: f32 = 0.2;
+/// The eye finds a column far sooner than a sample, so less makes one bad.
+const HOT_COLUMN_MV: f32 = 1.0;
+const DIM_COLUMN_SHARE: f32 = 0.04;
 /// More defects than this share of the samples means that the light was wrong.
 const MOST_DEFECTS: f32 = 0.01;
+const MOST_IN_COLUMNS: f32 = 0.05;
 const FLAT_NODES: [usize; 2] = [33, 25];
 
 impl Calibrator<'_> {
@@ -39,7 +44,8 @@ impl Calibrator<'_> {
         let excess: Vec<f32> = image.mv.iter().zip(&smooth).map(|(mv, smooth)| mv - smooth).collect();
         let spread = spread(&excess);
         let hot_mv = (HOT_MV_PER_S * image.exposure_s).min(image.top_mv / 2.0).max(CLEAR_SPREADS * spread);
-        let hot = defects(&image, |index| excess[index] > hot_mv)?;
+        let columns = in_bad_columns(&image, HOT_COLUMN_MV.max(2.0 * spread), |index| excess[index]);
+        let hot = defects(&image, &columns, |index| excess[index] > hot_mv)?;
 
         // The frame's own noise would be added to every picture, so only the part of the pattern
         // that stands out of it is kept.
@@ -62,7 +68,9 @@ impl Calibrator<'_> {
         self.calibration.check_window(&image, self.calibration.dark.is_some())?;
         let (blocks, smear_mv) = (image.blocks(&image.whole(), BLOCK), image.smear_mv());
         let usual = surroundings(&image, &blocks, |tile, x, y| tile.mv[y % 4][x % 2]);
-        let dead = defects(&image, |index| (image.mv[index] / usual[index] - 1.0).abs() > DEAD_SHARE)?;
+        let share = |index: usize| image.mv[index] / usual[index] - 1.0;
+        let columns = in_bad_columns(&image, DIM_COLUMN_SHARE, share);
+        let dead = defects(&image, &columns, |index| share(index).abs() > DEAD_SHARE)?;
 
         let [columns, rows] = FLAT_NODES;
         let place = |node: usize, nodes: usize, size: usize| (node * (size - 1)) as f32 / (nodes - 1) as f32;
@@ -152,11 +160,19 @@ fn spread(values: &[f32]) -> f32 {
     trimmed_mean(&mut values.iter().map(|value| value.abs()).collect::<Vec<_>>()) / UNIT
 }
 
-fn defects(image: &Image, is_defect: impl Fn(usize) -> bool) -> Result<Vec<(usize, usize)>> {
+/// The samples that are in bad `columns`, or are defects by themselves.
+fn defects(
+    image: &Image,
+    columns: &[bool],
+    is_defect: impl Fn(usize) -> bool,
+) -> Result<Vec<(usize, usize)>> {
     let width = image.layout.width;
-    let samples = 0..image.whole().lines.end * width;
-    let found: Vec<_> = samples.filter(|&index| is_defect(index)).map(|i| (i % width, i / width)).collect();
-    require((found.len() as f32) < MOST_DEFECTS * image.mv.len() as f32, || {
+    let lit = image.whole().lines.end * width;
+    let is_bad = |&index: &usize| columns[index] || index < lit && is_defect(index);
+    let found: Vec<_> = (0..image.mv.len()).filter(is_bad).map(|i| (i % width, i / width)).collect();
+    let in_columns = columns.iter().filter(|&&bad| bad).count();
+    let few = |count: usize, most: f32| (count as f32) < most * image.mv.len() as f32;
+    require(few(found.len() - in_columns, MOST_DEFECTS) && few(in_columns, MOST_IN_COLUMNS), || {
         format!(
             "{} samples stand out, which is more than defects explain; the view must show no detail",
             found.len()

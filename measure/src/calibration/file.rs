@@ -46,7 +46,8 @@ pub struct Calibration {
     pub sampling: Option<Sampling>,
     pub(super) pattern: Option<Pattern>,
     pub(super) response: Option<FilterResponse>,
-    /// Columns and picture lines of defects, as found in the dark and in even light.
+    /// Columns and picture lines of defects, as found in the dark and in even light. A bad column is
+    /// listed sample by sample.
     pub(super) hot: Vec<(usize, usize)>,
     pub(super) dead: Vec<(usize, usize)>,
     pub(super) flat: Option<Flat>,
@@ -174,7 +175,7 @@ impl Calibration {
         let filters = sensor.colour.mosaic.0.as_flattened();
         let window = self.window.0 < sensor.array.effective[0] && self.window.1 < sensor.array.effective[1];
         let sampling = self.sampling.is_none_or(|Sampling { shp, shd }| shp.max(shd) < MOST_SAMPLING_STEPS);
-        let pattern = self.pattern.is_none_or(|p| p.mosaic.is_bayer() == sensor.colour.mosaic.is_bayer());
+        let pattern = self.pattern.is_none_or(|p| p.mosaic.kind() == sensor.colour.mosaic.kind());
         let response = self.response.as_ref().is_none_or(|response| {
             filters
                 .iter()
@@ -223,18 +224,30 @@ impl Calibration {
             }
             Step::Mosaic => {
                 let Pattern { mosaic, fields_swapped } = self.pattern?;
-                Vec::from(mosaic).join(" / ") + if fields_swapped { ", fields swapped" } else { "" }
+                mosaic.to_string() + if fields_swapped { ", fields swapped" } else { "" }
             }
             Step::Dark => {
                 let exposure = Duration::from_micros(self.dark.as_ref()?.exposure_us);
-                format!("{} hot samples in {exposure:.1?}", self.hot.len())
+                let (samples, columns) = self.count(&self.hot);
+                format!("{samples} hot samples in {exposure:.1?}{columns}")
             }
             Step::Flat => {
                 let darkest = 100.0 / self.flat.as_ref()?.gains.iter().copied().fold(1.0, f32::max);
-                format!("{} dead samples; the darkest part gets {darkest:.0} % of the light", self.dead.len())
+                let (samples, columns) = self.count(&self.dead);
+                format!("{samples} dead samples{columns}; the darkest part gets {darkest:.0} % of the light")
             }
             Step::Colour => format!("the response of {} filters", self.response.as_ref()?.len()),
         })
+    }
+
+    /// How many of `defects` lie outside bad columns, and those columns in words.
+    fn count(&self, defects: &[(usize, usize)]) -> (usize, String) {
+        let columns =
+            Corrections { defects: defects.to_vec(), ..Corrections::default() }.bad_columns(self.size[1]);
+        let alone = defects
+            .iter()
+            .filter(|&&(x, y)| !columns.iter().any(|&(column, first)| x == column && y >= first));
+        (alone.count(), columns.iter().map(|(x, y)| format!("; bad column {x} from line {y}")).collect())
     }
 
     pub fn corrections(&self) -> Corrections {

@@ -2,10 +2,12 @@
 
 mod chart;
 mod colour;
+mod columns;
 mod evenness;
 mod file;
 mod pattern;
 mod phase;
+mod step;
 
 use std::time::Duration;
 
@@ -13,37 +15,14 @@ use ccdcam_sensors::timing::MIN_EXPOSURE;
 use ccdcam_sensors::{Field, Layout, Mode, Sensor, TestLight, Tint};
 
 pub use file::{Calibration, CalibrationError};
+pub use step::Step;
 
 use crate::image::{Image, Tile};
-use crate::session::{Error, Result, Session, require};
+use crate::session::{Error, NO_COLOUR, Result, Session, require};
 use crate::{Bench, Shot};
 
 /// The longest exposure that a lit step waits for.
 const LONGEST_S: f32 = 0.5;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Step {
-    Phase,
-    Mosaic,
-    Dark,
-    Flat,
-    Colour,
-}
-
-impl Step {
-    /// Each builds on those before it.
-    pub const ALL: [(&'static str, Self); 5] = [
-        ("phase", Self::Phase),
-        ("mosaic", Self::Mosaic),
-        ("dark", Self::Dark),
-        ("flat", Self::Flat),
-        ("colour", Self::Colour),
-    ];
-
-    pub fn name(self) -> &'static str {
-        Self::ALL[self as usize].0
-    }
-}
 
 /// Adds to a calibration step by step.
 pub struct Calibrator<'a> {
@@ -76,6 +55,7 @@ impl<'a> Calibrator<'a> {
             Step::Mosaic => self.pattern()?,
             Step::Dark => self.dark().map(|()| None)?,
             Step::Flat => self.flat().map(|()| None)?,
+            Step::Colour if self.session.sensor.colour.is_monochrome() => Some(NO_COLOUR.into()),
             Step::Colour => Some(self.colour()?),
         };
         Ok(self.calibration.summary(step).into_iter().chain(remark).collect::<Vec<_>>().join("; "))

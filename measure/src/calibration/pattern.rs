@@ -15,9 +15,12 @@ const RED: [f32; 3] = [1.0, 0.1, 0.1];
 
 impl Calibrator<'_> {
     pub(super) fn pattern(&mut self) -> Result<Option<String>> {
-        let instruction = "Hold a strongly red card still over the middle of the picture, in focus, \
-                           with its upper and lower edges in view against something white.";
-        self.session.light(TestLight::RedCard, 1.0, instruction.into())?;
+        let card = if self.session.sensor.colour.is_monochrome() { "dark" } else { "strongly red" };
+        let instruction = format!(
+            "Hold a {card} card still over the middle of the picture, in focus, \
+             with its upper and lower edges in view against something white."
+        );
+        self.session.light(TestLight::RedCard, 1.0, instruction)?;
         let shot = self.expose(self.session.shot(self.session.period_s(), 4))?;
         let (mut layout, fields) = self.fields(shot)?;
         let before = Pattern { mosaic: layout.mosaic, fields_swapped: layout.fields_swapped };
@@ -28,18 +31,10 @@ impl Calibrator<'_> {
             })?;
             layout.fields_swapped ^= order < 0.0;
         }
-        let image = Image::new(&layout, &fields);
-        let seen = image.tile(&image.centre()).mv;
-        let phases = (0..8).map(|phase| layout.mosaic.shifted(phase % 2, phase / 2));
-        let scored =
-            phases.map(|mosaic| (correlation(seen.as_flattened(), &expected(&layout, mosaic)), mosaic));
-        let (likeness, mosaic) = scored.fold((0.0, layout.mosaic), |a, b| if b.0 > a.0 { b } else { a });
-        let [least, most] =
-            [f32::min, f32::max].map(|pick| seen.as_flattened().iter().copied().fold(seen[0][0], pick));
-        require(likeness > 0.85 && most > 2.0 * least, || {
-            "the middle of the picture is not a strong red".into()
-        })?;
-
+        let mosaic = match layout.mosaic.is_monochrome() {
+            true => layout.mosaic,
+            false => mosaic_seen(&Image::new(&layout, &fields))?,
+        };
         let found = Pattern { mosaic, fields_swapped: layout.fields_swapped };
         let kept = &mut self.calibration;
         kept.pattern = Some(found);
@@ -50,6 +45,21 @@ impl Calibrator<'_> {
         (kept.hot, kept.dead) = (Vec::new(), Vec::new());
         Ok(Some("dark, flat and colour were made with the old pattern, so calibrate them again".into()))
     }
+}
+
+/// The phase that best explains the red card's colour.
+fn mosaic_seen(image: &Image) -> Result<Mosaic> {
+    let layout = &image.layout;
+    let seen = image.tile(&image.centre()).mv;
+    let phases = (0..8).map(|phase| layout.mosaic.shifted(phase % 2, phase / 2));
+    let scored = phases.map(|mosaic| (correlation(seen.as_flattened(), &expected(layout, mosaic)), mosaic));
+    let (likeness, mosaic) = scored.fold((0.0, layout.mosaic), |a, b| if b.0 > a.0 { b } else { a });
+    let [least, most] =
+        [f32::min, f32::max].map(|pick| seen.as_flattened().iter().copied().fold(seen[0][0], pick));
+    require(likeness > 0.85 && most > 2.0 * least, || {
+        "the middle of the picture is not a strong red".into()
+    })?;
+    Ok(mosaic)
 }
 
 /// What ideal filters in this phase would give for red, at the tile's eight places.

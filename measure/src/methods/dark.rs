@@ -2,7 +2,7 @@
 
 use ccdcam_sensors::Characteristic::{DarkShadingMv, DarkSignalMv};
 
-use super::{COARSE_BLOCK, Found};
+use super::found::{COARSE_BLOCK, Found};
 use crate::image::{Blocks, Tile, mean};
 use crate::session::{Result, Session, require, require_dark};
 

@@ -7,7 +7,7 @@ use ccdcam_sensors::Characteristic::{
 use ccdcam_sensors::Filter::{Blue, Cyan, Green, Magenta, Red, Yellow};
 use ccdcam_sensors::{Scan, TestLight, Tint};
 
-use super::{COARSE_BLOCK, FINE_BLOCK, Found};
+use super::found::{COARSE_BLOCK, FINE_BLOCK, Found};
 use crate::Shot;
 use crate::image::{Image, Tile, mean};
 use crate::outcome::Bound;
@@ -22,8 +22,12 @@ fn standard_centre(session: &mut Session) -> Result<(Tile, bool)> {
         session.image(session.shot(1.0 / session.sensor.conditions.sensitivity_shutter_hz as f32, 2))?;
     let tile = image.tile(&image.centre());
     require(tile.mean() > FAINT_MV / 10.0, || "the sensor sees no light".into())?;
-    // Saturation leaves every channel at one level, which no white light does.
-    let clipped = tile.greatest() > 0.98 * image.top_mv || tile.least() > 0.98 * tile.greatest();
+    // Saturation leaves every colour at one level, which no white light does.
+    let saturated = match image.layout.mosaic.is_monochrome() {
+        true => tile.greatest() > session.sensor.saturation_mv(),
+        false => tile.least() > 0.98 * tile.greatest(),
+    };
+    let clipped = saturated || tile.greatest() > 0.98 * image.top_mv;
     Ok((session.per_period(&image, tile), clipped))
 }
 

@@ -5,7 +5,8 @@ use ccdcam_sensors::Characteristic::{
 };
 use ccdcam_sensors::{Field, Filter, Layout, Scan, TestLight, Tint};
 
-use super::{Found, even};
+use super::even;
+use super::found::Found;
 use crate::Shot;
 use crate::image::{Image, Tile, mean};
 use crate::outcome::Plot;
@@ -39,6 +40,9 @@ pub(super) fn flicker(session: &mut Session) -> Result<Found> {
     let between_fields = (white.luma(0) + white.luma(2) - white.luma(1) - white.luma(3)) / 2.0;
     let mut readings =
         vec![session.reading("Y", 100.0 * between_fields.abs() / white.mean(), "%", FlickerLumaPercent)];
+    if session.sensor.colour.is_monochrome() {
+        return Ok(Found::new(readings));
+    }
     for (name, tint, primary) in [("R-Y", Tint::Red, Filter::Red), ("B-Y", Tint::Blue, Filter::Blue)] {
         let [a, b] = filtered(session, tint)?.0.chroma(primary);
         readings.push(session.reading(

@@ -2,124 +2,17 @@
 
 mod dark;
 mod even;
+mod found;
 mod lines;
 mod overload;
 mod transfer;
 
-use ccdcam_sensors::{Characteristic, Sensor, text};
+use ccdcam_sensors::{Characteristic, Sensor};
 
-use crate::image::{Blocks, Tile};
-use crate::outcome::{Outcome, Plot, Reading};
-use crate::session::{Error, ROOM_CELSIUS, Result, Session};
-use crate::{Bench, BenchError, Source};
-
-const HOT_CELSIUS: f32 = 60.0;
-/// Small enough to follow shading into the corners.
-const FINE_BLOCK: [usize; 2] = [8, 8];
-/// Large enough to lift chroma and fractions of a mV out of the noise.
-const COARSE_BLOCK: [usize; 2] = [16, 32];
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Item {
-    Sensitivity,
-    SensitivityRatios,
-    Shading,
-    Uniformity,
-    Flicker,
-    LineCrawl,
-    Lag,
-    Smear,
-    Blooming,
-    ConversionGain,
-    FullWell,
-    ReadNoise,
-    Saturation,
-    DarkSignal,
-    DarkShading,
-}
-
-impl Item {
-    /// In the order that needs the fewest changes of light and temperature.
-    pub const ALL: [(&'static str, Self); 15] = [
-        ("sensitivity", Self::Sensitivity),
-        ("sensitivity-ratios", Self::SensitivityRatios),
-        ("shading", Self::Shading),
-        ("uniformity", Self::Uniformity),
-        ("flicker", Self::Flicker),
-        ("line-crawl", Self::LineCrawl),
-        ("lag", Self::Lag),
-        ("smear", Self::Smear),
-        ("blooming", Self::Blooming),
-        ("conversion-gain", Self::ConversionGain),
-        ("full-well", Self::FullWell),
-        ("read-noise", Self::ReadNoise),
-        ("saturation", Self::Saturation),
-        ("dark-signal", Self::DarkSignal),
-        ("dark-shading", Self::DarkShading),
-    ];
-
-    /// Takes any letter case, and `_` for `-`.
-    pub fn named(name: &str) -> std::result::Result<Self, String> {
-        text::choose("measurement", &name.replace('_', "-"), &Self::ALL)
-    }
-
-    pub fn name(self) -> &'static str {
-        Self::ALL[self as usize].0
-    }
-
-    /// The items in this sensor's datasheet, and those of photon transfer.
-    pub fn all_for(sensor: &Sensor) -> Vec<Self> {
-        use Characteristic::{BloomingMargin, FlickerLumaPercent, RatioMgG, RatioRG};
-        let listed = |row| sensor.characteristics.contains_key(&row);
-        let applies = |item: &Self| match item {
-            Self::SensitivityRatios => listed(RatioMgG) || listed(RatioRG),
-            Self::Flicker => listed(FlickerLumaPercent),
-            Self::Blooming => listed(BloomingMargin),
-            _ => true,
-        };
-        Self::ALL.iter().map(|&(_, item)| item).filter(applies).collect()
-    }
-
-    /// The temperature that the limit holds at, and how near to it will do.
-    fn celsius(self) -> (f32, f32) {
-        match self {
-            Self::Saturation | Self::DarkSignal | Self::DarkShading => (HOT_CELSIUS, 3.0),
-            _ => (ROOM_CELSIUS, 10.0),
-        }
-    }
-
-    fn source(self) -> Source {
-        match self {
-            Self::Sensitivity => Source::PatternBox,
-            // These depend neither on the light's colour nor on its luminance.
-            Self::Lag | Self::DarkSignal | Self::DarkShading => Source::Other,
-            Self::ConversionGain | Self::FullWell | Self::ReadNoise => Source::Other,
-            _ => Source::Halogen,
-        }
-    }
-}
-
-/// What a method hands back.
-struct Found {
-    readings: Vec<Reading>,
-    note: Option<&'static str>,
-    plot: Option<Plot>,
-}
-
-impl Found {
-    fn new(readings: impl Into<Vec<Reading>>) -> Self {
-        Self { readings: readings.into(), note: None, plot: None }
-    }
-
-    fn with_plot(self, plot: Plot) -> Self {
-        Self { plot: Some(plot), ..self }
-    }
-
-    fn with_map(self, title: &'static str, blocks: &Blocks, figure: impl Fn(&Tile) -> f32) -> Self {
-        let values = blocks.tiles.iter().map(figure).collect();
-        self.with_plot(Plot::Map { title, columns: blocks.columns.len(), values })
-    }
-}
+use self::found::Found;
+use crate::outcome::{Outcome, Reading};
+use crate::session::{Error, NO_COLOUR, Result, Session, require};
+use crate::{Bench, BenchError, Item, Source};
 
 /// Takes one item after another, and keeps the light and the pictures that they share.
 pub struct Measurer<'a> {
@@ -173,6 +66,7 @@ impl<'a> Measurer<'a> {
 
     fn run(&mut self, item: Item) -> Result<Found> {
         let session = &mut self.session;
+        require(item.suits(session.sensor), || NO_COLOUR.into())?;
         match item {
             Item::Sensitivity => even::sensitivity(session),
             Item::SensitivityRatios => even::ratios(session),

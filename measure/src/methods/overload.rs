@@ -3,7 +3,7 @@
 use ccdcam_sensors::Characteristic::{BloomingMargin, SaturationMv, SmearPercent};
 use ccdcam_sensors::{Limit, TestLight, Tint};
 
-use super::{COARSE_BLOCK, FINE_BLOCK, Found};
+use super::found::{COARSE_BLOCK, FINE_BLOCK, Found};
 use crate::Shot;
 use crate::image::{Image, Tile, mean};
 use crate::outcome::{Bound, Plot, Reading, significant};

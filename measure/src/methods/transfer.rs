@@ -2,7 +2,7 @@
 
 use ccdcam_sensors::{Limit, Tint};
 
-use super::Found;
+use super::found::Found;
 use crate::Shot;
 use crate::image::mean;
 use crate::outcome::{Bound, Plot, Reading};

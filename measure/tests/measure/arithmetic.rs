@@ -5,7 +5,7 @@ use ccdcam_measure::{
 };
 use ccdcam_sensors::{Field, FieldInfo, Layout, Parity, Sensor, TestLight};
 
-use crate::rig::{assert_near, sensor, value};
+use crate::bench::{assert_near, sensor, value};
 
 const BLACK: f64 = 128.0;
 /// A gain that makes four codes a mV.

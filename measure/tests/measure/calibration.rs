@@ -8,13 +8,13 @@ use ccdcam_sensors::timing::Program;
 use ccdcam_sensors::{CHART_SRGB, Filter, Mode, TestLight, Tint, srgb_to_linear};
 use ccdcam_simulator::ccd::{Conditions, Defect, Subject, Traits};
 
+use crate::bench::{SimulatedBench, assert_near};
 use crate::ciede2000::{difference, lab};
-use crate::rig::{Rig, assert_near};
 
-pub(crate) fn calibrate(rig: &mut Rig, mode: &'static Mode, steps: &[Step]) -> Calibration {
-    let sensor = rig.sensor;
+pub(crate) fn calibrate(bench: &mut SimulatedBench, mode: &'static Mode, steps: &[Step]) -> Calibration {
+    let sensor = bench.sensor;
     let mut calibration = Calibration::new(sensor, mode);
-    let mut calibrator = Calibrator::new(rig, sensor, mode, &mut calibration);
+    let mut calibrator = Calibrator::new(bench, sensor, mode, &mut calibration);
     for &step in steps {
         println!("{}", calibrator.run(step).unwrap());
     }
@@ -24,14 +24,14 @@ pub(crate) fn calibrate(rig: &mut Rig, mode: &'static Mode, steps: &[Step]) -> C
 
 /// A 640x480 picture of `light`, with unit white balance and no enhancement.
 fn develop(
-    rig: &mut Rig,
+    bench: &mut SimulatedBench,
     calibration: &Calibration,
     light: TestLight,
     level: f32,
     exposure: Duration,
 ) -> Picture {
-    let (sensor, mode) = (rig.sensor, rig.sensor.mode(&calibration.mode).unwrap());
-    rig.studio.set(Conditions { subject: Subject::Test(light), level, ..Conditions::default() }).unwrap();
+    let (sensor, mode) = (bench.sensor, bench.sensor.mode(&calibration.mode).unwrap());
+    bench.lighting.set(Conditions { subject: Subject::Test(light), level, ..Conditions::default() }).unwrap();
     let sampling = calibration.sampling;
     let shot = Shot {
         task: "develop",
@@ -44,7 +44,7 @@ fn develop(
         substrate_pulse: true,
         pictures: 3,
     };
-    let (mut layout, fields) = rig.capture(&shot).unwrap();
+    let (mut layout, fields) = bench.capture(&shot).unwrap();
     calibration.apply(&mut layout);
     let source =
         Source { layout, response: sensor.colour.response.clone(), saturation_mv: sensor.saturation_mv() };
@@ -69,8 +69,8 @@ fn block(picture: &Picture, left: usize, top: usize) -> [f64; 3] {
 }
 
 /// Mean CIEDE2000 of the chart, after the one gain that makes its greys as bright as they should be.
-fn chart_error(rig: &mut Rig, calibration: &Calibration) -> f64 {
-    let picture = develop(rig, calibration, TestLight::Chart, 0.2, Duration::from_millis(16));
+fn chart_error(bench: &mut SimulatedBench, calibration: &Calibration) -> f64 {
+    let picture = develop(bench, calibration, TestLight::Chart, 0.2, Duration::from_millis(16));
     // The simulator puts the chart's centre 7 pixels right of the picture's and 5 above, at a pitch of 86.
     let seen: [_; 24] =
         std::array::from_fn(|patch| block(&picture, 95 + patch % 6 * 86, 90 + patch / 6 * 86));
@@ -83,10 +83,10 @@ fn chart_error(rig: &mut Rig, calibration: &Calibration) -> f64 {
 }
 
 /// The brightest block of an evenly lit picture less the darkest, against their mean.
-fn flat_error(rig: &mut Rig, calibration: &Calibration) -> f64 {
-    let level = 120.0 / Traits::typical(rig.sensor).sensitivity_mv;
+fn flat_error(bench: &mut SimulatedBench, calibration: &Calibration) -> f64 {
+    let level = 120.0 / Traits::typical(bench.sensor).sensitivity_mv;
     let picture =
-        develop(rig, calibration, TestLight::Uniform(Tint::White), level, Duration::from_millis(16));
+        develop(bench, calibration, TestLight::Uniform(Tint::White), level, Duration::from_millis(16));
     let levels: Vec<f64> = (0..300).map(|i| block(&picture, i % 20 * 32, i / 20 * 32).iter().sum()).collect();
     let [least, most] = [f64::min, f64::max].map(|pick| levels.iter().copied().fold(levels[0], pick));
     (most - least) / (levels.iter().sum::<f64>() / 300.0)
@@ -104,15 +104,15 @@ fn other_cmyg_filters(traits: &mut Traits) {
 }
 
 fn calibration_mends(model: &str, mode: &str, difference: impl Fn(&mut Traits)) {
-    let mut rig = Rig::new(model, |traits| {
+    let mut bench = SimulatedBench::new(model, |traits| {
         traits.shading = 0.3;
         difference(traits);
     });
-    let mode = rig.sensor.mode(mode).unwrap();
-    let none = Calibration::new(rig.sensor, mode);
-    let before = (chart_error(&mut rig, &none), flat_error(&mut rig, &none));
-    let calibration = calibrate(&mut rig, mode, &[Step::Mosaic, Step::Dark, Step::Flat, Step::Colour]);
-    let after = (chart_error(&mut rig, &calibration), flat_error(&mut rig, &calibration));
+    let mode = bench.sensor.mode(mode).unwrap();
+    let none = Calibration::new(bench.sensor, mode);
+    let before = (chart_error(&mut bench, &none), flat_error(&mut bench, &none));
+    let calibration = calibrate(&mut bench, mode, &[Step::Mosaic, Step::Dark, Step::Flat, Step::Colour]);
+    let after = (chart_error(&mut bench, &calibration), flat_error(&mut bench, &calibration));
     println!("{model} {}: CIEDE2000 and flatness go from {before:.3?} to {after:.3?}", mode.name);
     assert!(before.0 > 10.0 && before.1 > 0.1, "the sensor is not different enough: {before:?}");
     assert!(after.0 <= 3.0 && after.1 <= 0.02, "{after:?}");
@@ -141,11 +141,12 @@ fn calibration_alone_mends_a_bayer_sensor_with_other_filters_and_phase() {
 fn a_red_card_shows_every_mosaic_phase_in_either_field_order() {
     for case in 0..16 {
         let (shift, swapped) = ((case % 2, case / 2 % 4), case >= 8);
-        let mut rig =
-            Rig::new("icx086ak", |traits| (traits.mosaic_shift, traits.fields_swapped) = (shift, swapped));
-        let (sensor, mode) = (rig.sensor, rig.sensor.default_mode());
+        let mut bench = SimulatedBench::new("icx086ak", |traits| {
+            (traits.mosaic_shift, traits.fields_swapped) = (shift, swapped)
+        });
+        let (sensor, mode) = (bench.sensor, bench.sensor.default_mode());
         let mut layout = sensor.layout(mode);
-        calibrate(&mut rig, mode, &[Step::Mosaic]).apply(&mut layout);
+        calibrate(&mut bench, mode, &[Step::Mosaic]).apply(&mut layout);
         assert_eq!(
             (layout.mosaic, layout.fields_swapped),
             (sensor.colour.mosaic.shifted(shift.0, shift.1), swapped)
@@ -156,10 +157,10 @@ fn a_red_card_shows_every_mosaic_phase_in_either_field_order() {
 #[test]
 fn the_sweep_finds_the_boards_delay_to_a_step() {
     for (model, delay) in [("icx086ak", 0.375), ("icx098bq", -0.25)] {
-        let mut rig = Rig::new(model, |traits| traits.sample_delay = delay);
-        let mode = rig.sensor.default_mode();
-        let program = Program::compile(rig.sensor, mode).unwrap();
-        let found = calibrate(&mut rig, mode, &[Step::Phase]).sampling.unwrap();
+        let mut bench = SimulatedBench::new(model, |traits| traits.sample_delay = delay);
+        let mode = bench.sensor.default_mode();
+        let program = Program::compile(bench.sensor, mode).unwrap();
+        let found = calibrate(&mut bench, mode, &[Step::Phase]).sampling.unwrap();
         let steps = program.slots() as f32;
         for (found, nominal) in [(found.shp, program.sampling().shp), (found.shd, program.sampling().shd)] {
             let off = (found as f32 - nominal as f32 - delay * steps + 1.0).rem_euclid(steps) - 1.0;
@@ -170,23 +171,46 @@ fn the_sweep_finds_the_boards_delay_to_a_step() {
 
 #[test]
 fn hot_and_dead_photosites_are_found_in_both_lines_that_they_spoil_and_no_others() {
-    let mut rig = Rig::new("icx086ak", |traits| {
+    let mut bench = SimulatedBench::new("icx086ak", |traits| {
         traits.defects = vec![
             Defect { column: 100, row: 51, dark_mv: 10.0, response: 1.0 },
             Defect { column: 0, row: 400, dark_mv: 500.0, response: 1.0 },
             Defect { column: 301, row: 201, dark_mv: 0.0, response: 0.0 },
         ];
     });
-    let mode = rig.sensor.default_mode();
-    let corrections = calibrate(&mut rig, mode, &[Step::Dark, Step::Flat]).corrections();
+    let mode = bench.sensor.default_mode();
+    let corrections = calibrate(&mut bench, mode, &[Step::Dark, Step::Flat]).corrections();
     assert_eq!(corrections.defects, [(100, 50), (100, 51), (0, 399), (0, 400), (301, 200), (301, 201)]);
 }
 
 #[test]
+fn bad_columns_are_listed_with_their_first_lines_and_corrected() {
+    let mut bench = SimulatedBench::new("icx098bq", |traits| {
+        let faults = [(30, 0, 0.0, 0.0), (200, 300, 0.0, 0.9), (401, 77, 3.0, 1.0), (403, 0, 0.0, 0.0)];
+        let column = |(column, row, dark_mv, response)| {
+            Defect { column, row, dark_mv, response }.down_column(row..494)
+        };
+        traits.defects = faults.into_iter().flat_map(column).collect();
+    });
+    let mode = bench.sensor.default_mode();
+    let calibration = calibrate(&mut bench, mode, &[Step::Dark, Step::Flat]);
+    assert_eq!(calibration.corrections().bad_columns(494), [(30, 0), (200, 300), (401, 77), (403, 0)]);
+    let summary = calibration.to_string();
+    assert!(summary.contains("0 hot samples in 1.0s; bad column 401 from line 77"), "{summary}");
+    assert!(
+        summary.contains("0 dead samples; bad column 30 from line 0; bad column 200 from line 300"),
+        "{summary}"
+    );
+    assert!(flat_error(&mut bench, &calibration) <= 0.02);
+}
+
+#[test]
 fn the_dark_frame_holds_the_glow_above_optical_black() {
-    let mut rig = Rig::new("icx086ak", |traits| (traits.dark_shading_mv, traits.defects) = (1.0, Vec::new()));
-    let mode = rig.sensor.default_mode();
-    let dark = calibrate(&mut rig, mode, &[Step::Dark]).corrections().dark.unwrap();
+    let mut bench = SimulatedBench::new("icx086ak", |traits| {
+        (traits.dark_shading_mv, traits.defects) = (1.0, Vec::new())
+    });
+    let mode = bench.sensor.default_mode();
+    let dark = calibrate(&mut bench, mode, &[Step::Dark]).corrections().dark.unwrap();
     let column =
         |x: usize| dark.codes.iter().skip(x).step_by(510).map(|&code| f64::from(code)).sum::<f64>() / 492.0;
     // 1 mV a field at 60 C is 60 mV a second, and halves for each 8 C down to 25.

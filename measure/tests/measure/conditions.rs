@@ -7,35 +7,40 @@ use ccdcam_measure::{
 use ccdcam_sensors::{Field, Layout, TestLight, Tint};
 use ccdcam_simulator::ccd::{Conditions, Subject};
 
-use crate::rig::{Rig, assert_near, value};
+use crate::bench::{SimulatedBench, assert_near, value};
 
 /// `acts` makes of each request the light that really stands.
 struct Person<F> {
-    rig: Rig,
+    bench: SimulatedBench,
     acts: F,
     stated: Surroundings,
     told: Vec<String>,
 }
 
 impl<F: Fn(&Setup) -> (Subject, f32, Answer)> Person<F> {
-    fn new(rig: Rig, acts: F) -> Self {
-        Self { rig, acts, stated: Surroundings { source: Source::Halogen, celsius: 25.0 }, told: Vec::new() }
+    fn new(bench: SimulatedBench, acts: F) -> Self {
+        Self {
+            bench,
+            acts,
+            stated: Surroundings { source: Source::Halogen, celsius: 25.0 },
+            told: Vec::new(),
+        }
     }
 
     fn measure(&mut self, item: Item) -> Outcome {
-        let sensor = self.rig.sensor;
+        let sensor = self.bench.sensor;
         Measurer::new(self, sensor).measure(item).unwrap()
     }
 }
 
 impl<F: Fn(&Setup) -> (Subject, f32, Answer)> Bench for Person<F> {
     fn capture(&mut self, shot: &Shot) -> Result<(Layout, Vec<Field>), BenchError> {
-        self.rig.capture(shot)
+        self.bench.capture(shot)
     }
 
     fn arrange(&mut self, setup: &Setup) -> Result<Answer, BenchError> {
         let (subject, level, answer) = (self.acts)(setup);
-        self.rig.studio.set(Conditions { subject, level, ..Conditions::default() })?;
+        self.bench.lighting.set(Conditions { subject, level, ..Conditions::default() })?;
         self.told.push(setup.instruction.clone());
         Ok(answer)
     }
@@ -49,8 +54,8 @@ impl<F: Fn(&Setup) -> (Subject, f32, Answer)> Bench for Person<F> {
     }
 }
 
-fn rig() -> Rig {
-    Rig::new("icx086ak", |_| {})
+fn bench() -> SimulatedBench {
+    SimulatedBench::new("icx086ak", |_| {})
 }
 
 fn obeys(setup: &Setup) -> (Subject, f32, Answer) {
@@ -61,8 +66,8 @@ const WHITE: Subject = Subject::Test(TestLight::Uniform(Tint::White));
 
 #[test]
 fn a_wrong_level_is_put_right_once_for_all_the_methods_that_share_it() {
-    let mut person = Person::new(rig(), |setup| (WHITE, setup.level / 2.0, Answer::Done));
-    let sensor = person.rig.sensor;
+    let mut person = Person::new(bench(), |setup| (WHITE, setup.level / 2.0, Answer::Done));
+    let sensor = person.bench.sensor;
     let mut measurer = Measurer::new(&mut person, sensor);
     for item in [Item::Shading, Item::Uniformity] {
         assert_eq!(measurer.measure(item).unwrap().verdict(), Some(Verdict::Pass));
@@ -73,9 +78,9 @@ fn a_wrong_level_is_put_right_once_for_all_the_methods_that_share_it() {
 
 #[test]
 fn a_light_that_stays_wrong_gives_a_value_but_no_verdict() {
-    let rig = Rig::new("icx086ak", |traits| traits.line_crawl = [0.05; 3]);
-    let outcome =
-        Person::new(rig, |setup| (Subject::Test(setup.light), 2.0, Answer::AsItIs)).measure(Item::LineCrawl);
+    let bench = SimulatedBench::new("icx086ak", |traits| traits.line_crawl = [0.05; 3]);
+    let outcome = Person::new(bench, |setup| (Subject::Test(setup.light), 2.0, Answer::AsItIs))
+        .measure(Item::LineCrawl);
     assert_near("line crawl", value(&outcome, "W"), 5.0, 0.05);
     assert_eq!(outcome.verdict(), None);
     assert_eq!(outcome.notes.len(), 1, "{:?}", outcome.notes);
@@ -84,7 +89,7 @@ fn a_light_that_stays_wrong_gives_a_value_but_no_verdict() {
 
 #[test]
 fn another_temperature_or_source_gives_no_verdict_and_says_why() {
-    let mut person = Person::new(rig(), obeys);
+    let mut person = Person::new(bench(), obeys);
     for (item, reason) in
         [(Item::DarkSignal, "for 60 C, not 25 C"), (Item::Sensitivity, "--light pattern-box")]
     {
@@ -99,7 +104,8 @@ fn a_person_is_asked_for_one_blooming_light_and_gets_a_bound() {
     for (margin, bound, verdict) in
         [(2000.0, Bound::AtLeast, Verdict::Pass), (700.0, Bound::Below, Verdict::Fail)]
     {
-        let mut person = Person::new(Rig::new("icx026cka", |traits| traits.blooming_margin = margin), obeys);
+        let mut person =
+            Person::new(SimulatedBench::new("icx026cka", |traits| traits.blooming_margin = margin), obeys);
         let outcome = person.measure(Item::Blooming);
         assert_eq!(
             (outcome.readings[0].bound, outcome.verdict()),
@@ -119,7 +125,7 @@ fn what_cannot_be_measured_has_no_value_and_says_why() {
         (WHITE, Answer::AsItIs, Item::Lag, "too little light"),
         (WHITE, Answer::Skip, Item::Smear, "skipped"),
     ] {
-        let outcome = Person::new(rig(), |_| (subject, 0.3, answer)).measure(item);
+        let outcome = Person::new(bench(), |_| (subject, 0.3, answer)).measure(item);
         assert!(outcome.readings.is_empty() && outcome.notes[0].contains(reason), "{outcome:?}");
         assert_eq!(serde_json::to_value(&outcome).unwrap()["value"], serde_json::Value::Null);
     }
@@ -137,8 +143,8 @@ fn calibration_refuses_the_wrong_subject_and_keeps_what_it_had() {
         (Subject::Scene, Step::Flat, "must show no detail"),
         (Subject::Test(TestLight::RedCard), Step::Colour, "no colour chart"),
     ] {
-        let mut person = Person::new(rig(), |_| (subject, 0.3, Answer::Done));
-        let (sensor, mode) = (person.rig.sensor, person.rig.sensor.default_mode());
+        let mut person = Person::new(bench(), |_| (subject, 0.3, Answer::Done));
+        let (sensor, mode) = (person.bench.sensor, person.bench.sensor.default_mode());
         let mut calibration = Calibration::new(sensor, mode);
         let mut calibrator = Calibrator::new(&mut person, sensor, mode, &mut calibration);
         let error = calibrator.run(step).unwrap_err().to_string();
@@ -149,8 +155,8 @@ fn calibration_refuses_the_wrong_subject_and_keeps_what_it_had() {
 
 #[test]
 fn the_colour_chart_is_found_among_other_things() {
-    let mut person = Person::new(rig(), |_| (Subject::Scene, 1.0, Answer::Done));
-    let (sensor, mode) = (person.rig.sensor, person.rig.sensor.default_mode());
+    let mut person = Person::new(bench(), |_| (Subject::Scene, 1.0, Answer::Done));
+    let (sensor, mode) = (person.bench.sensor, person.bench.sensor.default_mode());
     let mut calibration = Calibration::new(sensor, mode);
     let mut calibrator = Calibrator::new(&mut person, sensor, mode, &mut calibration);
     calibrator.run(Step::Colour).unwrap();
@@ -162,7 +168,7 @@ fn the_colour_chart_is_found_among_other_things() {
 
 #[test]
 fn the_report_shows_verdicts_and_plots_and_keeps_text_as_text() {
-    let outcome = Rig::new("icx086ak", |traits| traits.shading = 0.28).measure(Item::Shading);
+    let outcome = SimulatedBench::new("icx086ak", |traits| traits.shading = 0.28).measure(Item::Shading);
     let html = html_report("icx086ak", "mode <script>", &[outcome]);
     for part in ["<h1>ICX086AK</h1>", "0 passed, 1 failed", "max 25", "<svg", "mode &lt;script&gt;"] {
         assert!(html.contains(part), "no {part}");

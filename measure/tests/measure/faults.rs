@@ -4,13 +4,13 @@ use ccdcam_measure::{Bound, Item, Measurer, Outcome, Verdict};
 use ccdcam_sensors::Filter;
 use ccdcam_simulator::ccd::Traits;
 
-use crate::rig::{Rig, assert_near, value};
+use crate::bench::{SimulatedBench, assert_near, value};
 
 /// Measures an untouched sensor in full, and checks its figures against the typical ones.
 fn untouched(model: &str, typical: &[(Item, &str, f64)]) -> Vec<Outcome> {
-    let mut rig = Rig::new(model, |_| {});
-    let sensor = rig.sensor;
-    let mut measurer = Measurer::new(&mut rig, sensor);
+    let mut bench = SimulatedBench::new(model, |_| {});
+    let sensor = bench.sensor;
+    let mut measurer = Measurer::new(&mut bench, sensor);
     let outcomes: Vec<_> =
         Item::all_for(sensor).into_iter().map(|item| measurer.measure(item).unwrap()).collect();
     for outcome in &outcomes {
@@ -66,7 +66,7 @@ fn an_untouched_icx404ak_is_typical_and_clips_the_adc_before_it_saturates() {
 #[track_caller]
 fn recovers(model: &str, item: Item, name: &str, figures: [f32; 2], fault: impl Fn(&mut Traits, f32)) {
     for (figure, verdict) in figures.into_iter().zip([Verdict::Pass, Verdict::Fail]) {
-        let outcome = Rig::new(model, |traits| fault(traits, figure)).measure(item);
+        let outcome = SimulatedBench::new(model, |traits| fault(traits, figure)).measure(item);
         assert_near(&format!("{model} {} {name}", item.name()), value(&outcome, name), figure.into(), 0.05);
         assert_eq!(outcome.verdict(), Some(verdict), "{:?}", outcome.readings);
     }
@@ -118,7 +118,7 @@ fn smear_is_recovered() {
 #[test]
 fn a_slow_link_does_not_add_to_smear() {
     for (model, typical) in [("icx080ak", 0.009), ("icx098bq", 0.0008)] {
-        let outcome = Rig::new(model, |_| {}).with_spi_hz(20_000_000).measure(Item::Smear);
+        let outcome = SimulatedBench::new(model, |_| {}).with_spi_hz(20_000_000).measure(Item::Smear);
         assert_near(&format!("{model} smear"), value(&outcome, "1/10 V"), typical, 0.05);
     }
 }
@@ -199,12 +199,12 @@ fn lag_is_recovered() {
 #[test]
 fn photon_transfer_recovers_gain_noise_and_full_well() {
     for model in ["icx086ak", "icx098bq"] {
-        let mut rig = Rig::new(model, |traits| {
+        let mut bench = SimulatedBench::new(model, |traits| {
             (traits.electrons_per_mv, traits.read_noise_electrons, traits.saturation_mv) =
                 (55.0, 31.0, 620.0);
         });
-        let sensor = rig.sensor;
-        let mut measurer = Measurer::new(&mut rig, sensor);
+        let sensor = bench.sensor;
+        let mut measurer = Measurer::new(&mut bench, sensor);
         for (item, expected) in
             [(Item::ConversionGain, 1000.0 / 55.0), (Item::FullWell, 55.0 * 620.0), (Item::ReadNoise, 31.0)]
         {
@@ -228,14 +228,14 @@ fn a_sensor_without_the_fault_reads_no_more_than_the_noise_floor() {
         (Item::DarkShading, 0.1),
     ];
     for model in ["icx086ak", "icx098bq"] {
-        let mut rig = Rig::new(model, |traits| {
+        let mut bench = SimulatedBench::new(model, |traits| {
             (traits.shading, traits.flicker, traits.lag, traits.smear) = (0.0, 0.0, 0.0, 0.0);
             (traits.dark_mv, traits.dark_shading_mv) = (0.0, 0.0);
             (traits.chroma_flicker, traits.line_crawl) = ([0.0; 2], [0.0; 3]);
         });
-        let items = Item::all_for(rig.sensor);
+        let items = Item::all_for(bench.sensor);
         for (item, floor) in floors.into_iter().filter(|(item, _)| items.contains(item)) {
-            let most = rig
+            let most = bench
                 .measure(item)
                 .readings
                 .iter()

@@ -7,7 +7,7 @@ use ccdcam_measure::Calibration;
 use ccdcam_sensors::timing::Sampling;
 use ccdcam_sensors::{Filter, Sensor};
 
-use crate::rig::sensor;
+use crate::bench::sensor;
 
 fn sample_path() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/samples/calibration-1.json")

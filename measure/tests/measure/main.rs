@@ -1,7 +1,9 @@
 mod arithmetic;
+mod bench;
 mod calibration;
 mod ciede2000;
 mod conditions;
 mod faults;
 mod files;
-mod rig;
+mod first_light;
+mod monochrome;

@@ -4,17 +4,22 @@ use std::collections::HashMap;
 use std::fmt::Display;
 use std::io::Read;
 
-use super::BLOCK;
+use crate::description::ascii;
 use crate::error::{Result, invalid};
 
+/// Headers and data are both padded to this many bytes.
+pub(super) const BLOCK: usize = 2880;
+/// The keyword of our own description.
+pub(super) const DESCRIPTION: &str = "CCDCAM";
 const CARD: usize = 80;
 /// Room for 36,000 cards. A file with more has lost its END card.
 const MAX_BLOCKS: usize = 1000;
 
 /// Values by keyword. Strings are unquoted, and joined across CONTINUE cards.
-pub(super) struct Header(HashMap<String, String>);
+#[derive(Clone, Default)]
+pub(super) struct Keywords(HashMap<String, String>);
 
-impl Header {
+impl Keywords {
     pub(super) fn read(source: &mut impl Read) -> Result<Self> {
         let mut values = HashMap::<String, String>::new();
         let mut last = String::new();
@@ -40,6 +45,13 @@ impl Header {
         invalid("its header has no END card")
     }
 
+    /// Takes over the keywords of `primary` that it does not have itself.
+    pub(super) fn inherit(&mut self, primary: &Self) {
+        for (keyword, value) in &primary.0 {
+            self.0.entry(keyword.clone()).or_insert_with(|| value.clone());
+        }
+    }
+
     pub(super) fn text(&self, keyword: &str) -> Option<&str> {
         self.0.get(keyword).map(String::as_str).filter(|text| !text.is_empty())
     }
@@ -48,14 +60,18 @@ impl Header {
         let Some(text) = self.text(keyword) else { return Ok(None) };
         match text.replace(['D', 'd'], "E").parse::<f64>() {
             Ok(number) if number.is_finite() => Ok(Some(number)),
-            _ => invalid(format!("its {keyword} is {text:?}, but must be a number")),
+            _ => refuse(keyword, text, "a number"),
         }
     }
 
     pub(super) fn count(&self, keyword: &str) -> Result<u64> {
         let Some(text) = self.text(keyword) else { return invalid(format!("its header lacks {keyword}")) };
-        text.parse().or_else(|_| invalid(format!("its {keyword} is {text:?}, but must be a whole number")))
+        text.parse().or_else(|_| refuse(keyword, text, "a whole number"))
     }
+}
+
+pub(super) fn refuse<T>(keyword: &str, text: &str, wanted: &str) -> Result<T> {
+    invalid(format!("its {keyword} is {}, but must be {wanted}", ascii(text)))
 }
 
 fn value(text: &str) -> String {

@@ -1,142 +1,212 @@
-//! Our own FITS files and other programs'.
+//! Finding the images in a FITS file, plain or tile-compressed, and reading their values.
 
+use std::fs::File;
 use std::io::{BufRead, Read, Seek, SeekFrom};
 
-use ccdcam_sensors::ADC_MAX;
+use fits_well::io::StreamReader;
+use fits_well::{FitsError, FitsReader};
 
-use super::header::Header;
-use super::{BLOCK, DESCRIPTION};
-use crate::Description;
-use crate::error::{Result, invalid};
-use crate::reader::{Image, Source, checked_size};
-use crate::samples::Encoding;
+use super::conventions::{interpret, is_top_down};
+use super::header::{BLOCK, Keywords, refuse};
+use crate::error::{Error, MAX_UNPACKED_BYTES, Result, checked_size, invalid};
+use crate::stored::{Header, Pictures, Samples, Source, checked_end};
 
-/// Finds the next image, passing over empty headers and tables.
-pub(crate) fn parse(source: &mut Source) -> Result<Option<Image>> {
-    while !source.fill_buf()?.is_empty() {
-        let header = Header::read(source)?;
-        let offset = source.stream_position()?;
-        let array = Array::new(&header)?;
-        let axes = (1..=header.count("NAXIS")?).map(|axis| header.count(&format!("NAXIS{axis}")));
-        let axes = axes.collect::<Result<Vec<_>>>()?;
-        let values = axes.iter().copied().reduce(u64::saturating_mul).unwrap_or(0);
-        let bytes = values.saturating_add(header.count("PCOUNT").unwrap_or(0));
-        let bytes = bytes.saturating_mul(array.bytes_a_sample() as u64).min(1 << 40);
-        let next = offset + bytes.next_multiple_of(BLOCK as u64);
-
-        if let (&[width, height, ref rest @ ..], None | Some("IMAGE")) = (&axes[..], header.text("XTENSION"))
-        {
-            let (width, height) = checked_size(width, height)?;
-            let count = match rest.iter().copied().fold(1, u64::saturating_mul) {
-                0 => return Ok(None),
-                3 => return invalid("it has three planes, so it is a colour picture\n  give the raw frame"),
-                count => count,
-            };
-            let description = Description::parse(header.text(DESCRIPTION).unwrap_or_default())?;
-            // Other programs follow the picture with masks and previews, not with more pictures.
-            let next = description.is_some().then_some(next);
-            let encoding = Encoding::Fits(array);
-            return Ok(Some(Image { width, height, count, encoding, description, offset, next }));
-        }
-        source.seek(SeekFrom::Start(next))?;
-    }
-    Ok(None)
+struct Fits {
+    source: Source,
+    /// Where the next header may be, and how many came before it.
+    next: u64,
+    units: usize,
+    /// An empty primary header may speak for the extensions.
+    primary: Keywords,
+    image: Option<Image>,
+    /// Opened for the first image that is tile-compressed.
+    tiles: Option<StreamReader<File>>,
 }
 
-/// How an image's numbers are stored, and what they mean.
-#[derive(Clone)]
-pub(crate) struct Array {
+/// One picture, or a cube of them.
+struct Image {
+    header: Header,
+    top_down: bool,
+    /// The axes after the second.
+    depths: Vec<u64>,
+    /// The plane that `advance` has moved to.
+    plane: u64,
+    data: Data,
+}
+
+enum Data {
+    Plain { offset: u64, numbers: Numbers },
+    Tiles { unit: usize },
+}
+
+pub(crate) fn open(source: Source) -> Result<Box<dyn Pictures>> {
+    Ok(Box::new(Fits { source, next: 0, units: 0, primary: Keywords::default(), image: None, tiles: None }))
+}
+
+fn axes(keywords: &Keywords, keyword: &str) -> Result<Vec<u64>> {
+    (1..=keywords.count(keyword)?).map(|axis| keywords.count(&format!("{keyword}{axis}"))).collect()
+}
+
+fn product(axes: &[u64]) -> u64 {
+    axes.iter().copied().fold(1, u64::saturating_mul)
+}
+
+impl Fits {
+    /// Passes over empty headers and tables.
+    fn next_image(&mut self) -> Result<Option<Image>> {
+        loop {
+            self.source.seek(SeekFrom::Start(self.next))?;
+            if self.source.fill_buf()?.is_empty() {
+                return Ok(None);
+            }
+            let mut keywords = Keywords::read(&mut self.source)?;
+            let (offset, numbers) = (self.source.stream_position()?, Numbers::new(&keywords, "BITPIX")?);
+            let stored_axes = axes(&keywords, "NAXIS")?;
+            let values = if stored_axes.is_empty() { 0 } else { product(&stored_axes) };
+            let values = values.saturating_add(keywords.count("PCOUNT").unwrap_or(0));
+            let bytes = values.saturating_mul(numbers.bytes() as u64).min(1 << 50);
+            self.next = offset + bytes.next_multiple_of(BLOCK as u64);
+            self.units += 1;
+
+            let is_tiled = keywords.text("ZIMAGE") == Some("T");
+            let (axes, numbers) = match keywords.text("XTENSION") {
+                None | Some("IMAGE") => (stored_axes, numbers),
+                Some(_) if is_tiled => (axes(&keywords, "ZNAXIS")?, Numbers::new(&keywords, "ZBITPIX")?),
+                Some(_) => continue,
+            };
+            let (&[width, height, ref depths @ ..], 1..) = (&axes[..], product(&axes)) else {
+                if self.units == 1 {
+                    self.primary = keywords;
+                }
+                continue;
+            };
+            let size = checked_size(width, height)?;
+            if product(depths) == 3 {
+                return invalid("it has three planes, so it is a colour picture\n  give the raw frame");
+            }
+            if is_tiled && product(&axes).saturating_mul(numbers.bytes() as u64) > MAX_UNPACKED_BYTES {
+                return Err(Error::UnpacksTooLarge);
+            }
+            // fits-well 0.3 gives other values than astropy for these.
+            if is_tiled && keywords.text("ZCMPTYPE") == Some("HCOMPRESS_1") {
+                return invalid("its tiles are packed with HCOMPRESS\n  unpack it with `funpack` first");
+            }
+            keywords.inherit(&self.primary);
+            let mut header = interpret(&keywords, size)?;
+            header.processed = numbers.bitpix < 0 || numbers.scale < 1.0;
+            if (numbers.bitpix, numbers.zero, numbers.scale) == (8, 0.0, 1.0) {
+                header.white = header.white.or(Some(255.0));
+            }
+            if is_tiled || product(depths) > 1 {
+                // A cube that is cut short is refused as a whole, and so is its packed form at once.
+                checked_end(self.source.get_ref(), offset + bytes)?;
+            }
+            let data =
+                if is_tiled { Data::Tiles { unit: self.units - 1 } } else { Data::Plain { offset, numbers } };
+            let top_down = is_top_down(&keywords)? == Some(true);
+            return Ok(Some(Image { header, top_down, depths: depths.into(), plane: 0, data }));
+        }
+    }
+}
+
+impl Pictures for Fits {
+    fn advance(&mut self) -> Result<Option<Header>> {
+        match &mut self.image {
+            Some(image) if image.plane + 1 < product(&image.depths) => image.plane += 1,
+            // Other programs follow the picture with masks and previews, not with more pictures.
+            Some(image) if image.header.description.is_none() => return Ok(None),
+            _ => self.image = self.next_image()?,
+        }
+        let Some(image) = &self.image else { return Ok(None) };
+        if let Data::Plain { offset, numbers } = image.data {
+            let bytes = image.header.size.0 * image.header.size.1 * numbers.bytes();
+            checked_end(self.source.get_ref(), offset + (image.plane + 1) * bytes as u64)?;
+        }
+        Ok(Some(image.header.clone()))
+    }
+
+    fn samples(&mut self, _: Vec<u16>) -> Result<Samples> {
+        let Some(image) = &self.image else { return invalid("it holds no picture") };
+        let (width, height) = image.header.size;
+        let mut values = match image.data {
+            Data::Plain { offset, numbers } => {
+                let mut row = vec![0; width * numbers.bytes()];
+                self.source.seek(SeekFrom::Start(offset + image.plane * (height * row.len()) as u64))?;
+                let mut values = Vec::with_capacity(width * height);
+                for _ in 0..height {
+                    self.source.read_exact(&mut row)?;
+                    values.extend(row.chunks_exact(numbers.bytes()).map(|bytes| numbers.value(bytes) as f32));
+                }
+                values
+            }
+            Data::Tiles { unit } => {
+                let tiles = match &mut self.tiles {
+                    Some(tiles) => tiles,
+                    unopened => unopened.insert(FitsReader::open(self.source.get_ref().try_clone()?)?),
+                };
+                let mut ranges = vec![0..width, 0..height];
+                let mut rest = image.plane;
+                for depth in &image.depths {
+                    ranges.push((rest % depth) as usize..(rest % depth + 1) as usize);
+                    rest /= depth;
+                }
+                tiles.read_image_section(unit, &ranges)?.physical_f32()
+            }
+        };
+        if !image.top_down {
+            values.reverse();
+            values.chunks_mut(width).for_each(<[f32]>::reverse);
+        }
+        Ok(Samples::Reals(values))
+    }
+}
+
+impl From<FitsError> for Error {
+    fn from(error: FitsError) -> Self {
+        Self::Invalid(format!("its compressed tiles cannot be read: {error}\n  try `funpack` on it"))
+    }
+}
+
+/// How an image's numbers are stored, and what they stand for.
+#[derive(Clone, Copy)]
+struct Numbers {
     bitpix: i8,
     zero: f64,
     scale: f64,
     blank: Option<f64>,
-    top_down: bool,
-    /// The level to take off. Our own files have optical black for that.
-    black: f64,
-    saturation: Option<f64>,
-    /// Settled by the first picture, so that a cube does not flicker.
-    white: Option<f64>,
 }
 
-impl Array {
-    fn new(header: &Header) -> Result<Self> {
-        let bitpix = header.text("BITPIX").unwrap_or("missing");
-        let Ok(bitpix @ (8 | 16 | 32 | 64 | -32 | -64)) = bitpix.parse() else {
-            return invalid(format!("its BITPIX is {bitpix}, but must be 8, 16, 32, 64, -32 or -64"));
-        };
-        let top_down = match header.text("ROWORDER").map(str::to_ascii_uppercase).as_deref() {
-            Some("TOP-DOWN") => true,
-            Some("BOTTOM-UP") | None => false,
-            Some(other) => {
-                return invalid(format!("its ROWORDER is {other}, but must be TOP-DOWN or BOTTOM-UP"));
-            }
+impl Numbers {
+    fn new(keywords: &Keywords, keyword: &str) -> Result<Self> {
+        let text = keywords.text(keyword).unwrap_or("missing");
+        let Ok(bitpix @ (8 | 16 | 32 | 64 | -32 | -64)) = text.parse() else {
+            return refuse(keyword, text, "8, 16, 32, 64, -32 or -64");
         };
         Ok(Self {
             bitpix,
-            zero: header.number("BZERO")?.unwrap_or(0.0),
-            scale: header.number("BSCALE")?.unwrap_or(1.0),
-            blank: header.number("BLANK")?,
-            top_down,
-            black: header.number("BLKLEVEL")?.unwrap_or(0.0),
-            saturation: header.number("SATURATE")?.filter(|&level| level > 0.0),
-            white: None,
+            zero: keywords.number("BZERO")?.unwrap_or(0.0),
+            scale: keywords.number("BSCALE")?.unwrap_or(1.0),
+            blank: keywords.number("BLANK")?.filter(|_| bitpix > 0),
         })
     }
 
-    pub(crate) fn bytes_a_sample(&self) -> usize {
+    fn bytes(self) -> usize {
         usize::from(self.bitpix.unsigned_abs() / 8)
     }
 
-    pub(crate) fn read(&mut self, source: &mut Source, width: usize, samples: &mut [u16]) -> Result<()> {
-        let mut bytes = vec![0; samples.len() * self.bytes_a_sample()];
-        source.read_exact(&mut bytes)?;
-        let white = self.white.unwrap_or_else(|| self.full_scale(&bytes));
-        self.white = Some(white);
-        if self.black >= white {
-            return invalid(format!("its BLKLEVEL of {} is not below its full scale of {white}", self.black));
-        }
-        let gain = f64::from(ADC_MAX) / (white - self.black);
-        let height = samples.len() / width;
-        for (row, stored) in bytes.chunks(width * self.bytes_a_sample()).enumerate() {
-            let row = if self.top_down { row } else { height - 1 - row };
-            for (sample, value) in samples[row * width..].iter_mut().zip(self.values(stored)) {
-                *sample = (((value - self.black) * gain + 0.5) as u16).min(ADC_MAX);
-            }
-        }
-        Ok(())
-    }
-
-    /// Physical values. An undefined one is 0.
-    fn values(&self, bytes: &[u8]) -> impl Iterator<Item = f64> {
-        bytes.chunks_exact(self.bytes_a_sample()).map(|bytes| {
-            let bits = bytes.iter().fold(0u64, |bits, &byte| bits << 8 | u64::from(byte));
-            let stored = match self.bitpix {
-                8 => bits as f64,
-                16 => f64::from(bits as i16),
-                32 => f64::from(bits as i32),
-                // Unsigned 64-bit values, whose offset would swamp them in a float.
-                64 if self.zero == 2f64.powi(63) => return (bits ^ (1 << 63)) as f64,
-                64 => bits as i64 as f64,
-                -32 => f64::from(f32::from_bits(bits as u32)),
-                _ => f64::from_bits(bits),
-            };
-            if stored.is_finite() && Some(stored) != self.blank {
-                self.zero + self.scale * stored
-            } else {
-                0.0
-            }
-        })
-    }
-
-    /// FITS has no required keyword for it, so this is the first usual one that holds the picture.
-    fn full_scale(&self, bytes: &[u8]) -> f64 {
-        let highest = self.values(bytes).fold(0.0, f64::max);
-        // Stacking programs scale to 1, overshoot it a little, and keep the camera's SATURATE.
-        if (self.bitpix < 0 || self.scale < 1.0) && highest < 2.0 {
-            return 1.0;
-        }
-        let byte = (self.bitpix == 8).then_some(255.0);
-        let mut usual = byte.into_iter().chain([4095.0, 65535.0]);
-        self.saturation.or(usual.find(|&white| highest <= white)).unwrap_or(highest)
+    /// The physical value, or NaN for an undefined one.
+    fn value(self, bytes: &[u8]) -> f64 {
+        let bits = bytes.iter().fold(0u64, |bits, &byte| bits << 8 | u64::from(byte));
+        let stored = match self.bitpix {
+            8 => bits as f64,
+            16 => f64::from(bits as i16),
+            32 => f64::from(bits as i32),
+            // Unsigned 64-bit values, whose offset would swamp them in a float.
+            64 if self.zero == 2f64.powi(63) => return (bits ^ (1 << 63)) as f64,
+            64 => bits as i64 as f64,
+            -32 => f64::from(f32::from_bits(bits as u32)),
+            _ => f64::from_bits(bits),
+        };
+        if Some(stored) == self.blank { f64::NAN } else { self.zero + self.scale * stored }
     }
 }

@@ -1,5 +1,7 @@
 //! Files that do not describe themselves.
 
+use ccdcam_sensors::{Filter, Mosaic};
+
 use super::*;
 
 #[test]
@@ -36,7 +38,7 @@ fn pictures_in_a_row_may_differ_in_encoding() {
 fn split(model: &str, (width, height): (usize, usize)) -> (Camera, Vec<Field>) {
     let placement = Placement::find(&Sensor::load(model).unwrap(), None, (width, height)).unwrap();
     let samples = (0..width * height).map(|at| ramp(at % width, at / width)).collect();
-    let fields = fields(&placement, &Plane { width, height, samples, description: None });
+    let fields = fields(&placement, &Plane { width, height, samples, ..Plane::default() });
     (placement.camera, fields)
 }
 
@@ -71,4 +73,38 @@ fn a_size_that_no_mode_gives_is_refused_with_those_that_fit() {
     let error =
         Placement::find(&Sensor::load("icx404ak").unwrap(), None, (659, 494)).unwrap_err().to_string();
     assert!(error.contains("659x494") && error.contains("510x492") && error.contains("537x505"), "{error}");
+}
+
+#[test]
+fn a_mosaic_is_named_in_any_usual_way_and_only_if_it_can_be_developed() {
+    let parse = ccdcam_raw::parse_mosaic;
+    let sensors = |model| Sensor::load(model).unwrap().colour.mosaic;
+    for name in ["RGGB", "rggb", "R G G B", "RG/GB", "RG GB RG GB"] {
+        assert_eq!(parse(name), Some(sensors("icx098bq")), "{name}");
+    }
+    for name in ["CYGMCYMG", "CY GM CY MG", "Cy Ye, G Mg, Cy Ye, Mg G"] {
+        assert_eq!(parse(name), Some(sensors("icx404ak")), "{name}");
+    }
+    for name in ["", "RGB", "RGBG", "CYYM", "CYGMCYGG", "RGGBé", "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"] {
+        assert_eq!(parse(name), None, "{name}");
+    }
+}
+
+#[test]
+fn a_2x2_cmyg_mosaic_in_any_arrangement_gives_each_photosite_its_filters_value() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let light = |filter: Filter, x: usize, y: usize| (500 * filter as usize + 9 * x + 5 * y) as u16;
+    for name in ["CYGM", "MGYC", "CMYG", "GCMY", "YMGC"] {
+        let stored = ccdcam_raw::parse_mosaic(name).unwrap();
+        let samples =
+            (0..33 * 21).flat_map(|at| light(stored.at(at % 33, at / 33), at % 33, at / 33).to_be_bytes());
+        std::fs::write(&file, b"P5 33 21 4095\n".iter().copied().chain(samples).collect::<Vec<_>>()).unwrap();
+        let (camera, rows) =
+            placed(file.path(), &Hints { mosaic: Some(stored), ..Hints::default() }).unwrap();
+        let mosaic = camera.layout.mosaic;
+        assert_eq!(Mosaic::try_from(Vec::from(mosaic)), Ok(mosaic), "a sensor could have it");
+        for (x, y) in (2..31).flat_map(|x| (2..19).map(move |y| (x, y))) {
+            assert_eq!(rows[y][x], light(mosaic.at(x, y), x, y), "{name} at {x}, {y}");
+        }
+    }
 }

@@ -2,15 +2,17 @@
 
 mod bad_input;
 mod foreign;
+mod headers;
 mod own;
 mod peers;
 
 use std::io::Cursor;
 use std::path::Path;
+use std::process::Command;
 use std::time::{Duration, SystemTime};
 
-use ccdcam_raw::{Camera, Error, Format, Placement, Plane, Reader, Writer};
-use ccdcam_sensors::{Field, FieldInfo, Layout, Parity, Sensor};
+use ccdcam_raw::{Camera, Error, Format, Hints, Placement, Plane, Reader, Writer};
+use ccdcam_sensors::{Colour, Field, FieldInfo, Layout, Parity, Sensor};
 
 const FORMATS: [(&str, Format); 4] =
     [("pgm", Format::Pgm), ("fits", Format::Fits), ("tiff", Format::Tiff), ("dng", Format::Dng)];
@@ -18,6 +20,11 @@ const FORMATS: [(&str, Format); 4] =
 fn camera(model: &str, mode: &str) -> Camera {
     let sensor = Sensor::load(model).unwrap();
     Camera::new(&sensor, sensor.mode(mode).unwrap())
+}
+
+fn monochrome_camera() -> Camera {
+    let sensor = Sensor { colour: Colour::monochrome(), ..Sensor::load("icx404ak").unwrap() };
+    Camera::new(&sensor, sensor.default_mode())
 }
 
 /// Small enough to cut at every byte.
@@ -34,6 +41,7 @@ fn picture(layout: &Layout, sample: impl Fn(usize, usize) -> u16) -> Vec<Field> 
         info: FieldInfo {
             sequence: 40 + index as u64,
             parity,
+            timestamp: Duration::from_millis(20 * index as u64),
             exposure: Duration::from_micros(4010),
             gain: 2.5,
             lossless: true,
@@ -58,6 +66,7 @@ fn encode(format: Format, camera: &Camera, pictures: &[Vec<Field>]) -> Vec<u8> {
         // `date -u -d @1700000000` is 2023-11-14 22:13:20.
         writer.write(fields, SystemTime::UNIX_EPOCH + Duration::from_millis(1_700_000_000_250)).unwrap();
     }
+    writer.finish().unwrap();
     bytes.into_inner()
 }
 
@@ -80,7 +89,7 @@ fn decode(bytes: &[u8]) -> Result<Vec<Plane>, Error> {
 fn fields(placement: &Placement, plane: &Plane) -> Vec<Field> {
     let mut fields = vec![Field::default(); placement.camera.layout.scan.fields()];
     for (index, field) in fields.iter_mut().enumerate() {
-        placement.copy_field(plane, 0, index, field);
+        placement.take_field(&mut plane.clone(), 0, index, field);
     }
     fields
 }
@@ -88,4 +97,41 @@ fn fields(placement: &Placement, plane: &Plane) -> Vec<Field> {
 /// The fields of a picture in one of our own files.
 fn own_fields(plane: &Plane) -> Vec<Field> {
     fields(&Placement::whole(plane.description.clone().unwrap().camera), plane)
+}
+
+/// A file's first picture as it goes to be developed: its camera, and its picture area's samples by row.
+fn placed(path: &Path, hints: &Hints) -> Result<(Camera, Vec<Vec<u16>>), Error> {
+    let (mut reader, mut plane) = (Reader::open(path)?, Plane::default());
+    reader.read(&mut plane)?;
+    let placement = Placement::new(&reader, &plane, hints)?;
+    let layout = &placement.camera.layout;
+    let mut rows = vec![Vec::new(); 2 * layout.active_lines()];
+    for field in fields(&placement, &plane) {
+        for (line, samples) in field.samples.chunks(layout.stride()).skip(layout.black_lines).enumerate() {
+            rows[layout.picture_line(field.info.parity, line)] = samples[layout.active_columns()].to_vec();
+        }
+    }
+    rows.truncate(layout.height);
+    Ok((placement.camera, rows))
+}
+
+fn run(command: &mut Command) -> Vec<u8> {
+    let output =
+        command.output().unwrap_or_else(|error| panic!("{command:?}: {error}; `make test` installs it"));
+    let text = [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes));
+    assert!(output.status.success(), "{command:?}:\n{}\n{}", text[0], text[1]);
+    output.stdout
+}
+
+/// Runs a function of peers.py on `folder`.
+fn python(task: &str, folder: &Path) {
+    let here = Path::new(env!("CARGO_MANIFEST_DIR"));
+    run(Command::new(here.join("../scripts/python"))
+        .arg(here.join("tests/raw/peers.py"))
+        .arg(task)
+        .arg(folder));
+}
+
+fn files_in(folder: &Path) -> Vec<std::path::PathBuf> {
+    std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect()
 }

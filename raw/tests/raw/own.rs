@@ -18,6 +18,31 @@ fn every_format_returns_every_sample_of_every_mode() {
 }
 
 #[test]
+fn every_format_returns_a_monochrome_picture() {
+    let camera = monochrome_camera();
+    let taken = [picture(&camera.layout, ramp)];
+    for (name, format) in FORMATS {
+        let planes = decode(&encode(format, &camera, &taken)).unwrap();
+        assert!(planes[0].description.as_ref().unwrap().camera.layout.mosaic.is_monochrome(), "{name}");
+        assert!(own_fields(&planes[0]) == taken[0], "{name}");
+    }
+}
+
+#[test]
+fn a_ser_clip_comes_back_with_its_sensor_and_without_its_black() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    for (model, mode) in [("icx098bq", "progressive"), ("icx404ak", "frame"), ("icx080ak", "4:3")] {
+        let camera = camera(model, mode);
+        let lit = |x, _| if camera.layout.active_columns().contains(&x) { 128 + 3967 / 3 } else { 128 };
+        std::fs::write(&file, encode(Format::Ser, &camera, &vec![picture(&camera.layout, lit); 2])).unwrap();
+        assert_eq!(read(file.path()).unwrap().len(), 2);
+        let (found, rows) = placed(file.path(), &Hints::default()).unwrap();
+        assert_eq!((&*found.sensor, &*found.mode, found.layout.mosaic), (model, mode, camera.layout.mosaic));
+        assert!(rows.concat().iter().all(|code| code.abs_diff(4095 / 3) <= 1), "{}", rows[0][0]);
+    }
+}
+
+#[test]
 fn a_clip_keeps_its_pictures_and_the_order_of_their_fields() {
     let mut camera = small_camera();
     camera.layout.fields_swapped = true;
@@ -46,7 +71,9 @@ fn files_of_version_1_still_open() {
         let camera = &plane.description.as_ref().unwrap().camera;
         assert_eq!((camera.sensor.as_str(), camera.layout.width, plane.width), ("icx404ak", 8, 14));
         assert_eq!(camera.white_balance, Some([1.25, 0.75]));
-        assert_eq!(own_fields(&plane), picture(&camera.layout, ramp), "{ending}");
+        let mut taken = picture(&camera.layout, ramp);
+        taken[1].info.timestamp = Duration::ZERO;
+        assert_eq!(own_fields(&plane), taken, "{ending}");
     }
 }
 

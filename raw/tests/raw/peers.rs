@@ -1,34 +1,34 @@
-//! fitsverify, LibRaw, astropy and Pillow as judges.
+//! fitsverify, LibRaw, exiftool, ffmpeg, astropy and Pillow as judges.
 
 use std::array::from_fn;
-use std::process::Command;
 
+use ccdcam_raw::{Levels, Orientation, Subframe};
 use ccdcam_sensors::Scan;
 
 use super::*;
 
-fn run(command: &mut Command) -> Vec<u8> {
-    let output =
-        command.output().unwrap_or_else(|error| panic!("{command:?}: {error}; `make test` installs it"));
-    let text = [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes));
-    assert!(output.status.success(), "{command:?}:\n{}\n{}", text[0], text[1]);
-    output.stdout
-}
-
-fn python(task: &str, folder: &Path) {
-    let here = Path::new(env!("CARGO_MANIFEST_DIR"));
-    run(Command::new(here.join("../scripts/python"))
-        .arg(here.join("tests/raw/peers.py"))
-        .arg(task)
-        .arg(folder));
+fn subframe() -> Vec<u8> {
+    let camera = camera("icx404ak", "field");
+    let fields: Vec<_> = picture(&camera.layout, ramp).iter().map(|field| field.info).collect();
+    let subframe = Subframe {
+        samples: &[0, 1, 2, 3, 40_000, 65_535],
+        width: 3,
+        origin: (8, 6),
+        binning: (2, 3),
+        mosaic: camera.layout.mosaic,
+        levels: Levels { black: 768, saturation: 24_570 },
+        frame_type: "Dark Frame",
+    };
+    subframe.to_fits(&camera, &fields, SystemTime::UNIX_EPOCH)
 }
 
 #[test]
 fn fitsverify_finds_no_error_and_no_warning() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    for (camera, count) in [(camera("icx098bq", "progressive"), 1), (camera("icx080ak", "4:3"), 3)] {
-        std::fs::write(&file, encode(Format::Fits, &camera, &vec![picture(&camera.layout, ramp); count]))
-            .unwrap();
+    let cameras = [camera("icx098bq", "progressive"), camera("icx080ak", "4:3"), monochrome_camera()];
+    let clips = cameras.map(|camera| encode(Format::Fits, &camera, &vec![picture(&camera.layout, ramp); 3]));
+    for bytes in clips.into_iter().chain([subframe()]) {
+        std::fs::write(&file, bytes).unwrap();
         let report = String::from_utf8(run(Command::new("fitsverify").arg(file.path()))).unwrap();
         assert!(report.contains("0 warning(s) and 0 error(s)"), "{report}");
     }
@@ -39,28 +39,99 @@ fn astropy_and_pillow_read_our_samples_and_keywords() {
     let folder = tempfile::tempdir().unwrap();
     let camera = camera("icx098bq", "progressive");
     let clip = vec![picture(&camera.layout, ramp); 2];
-    for (ending, format) in &FORMATS[..3] {
+    std::fs::write(folder.path().join("subframe.fits"), subframe()).unwrap();
+    for (ending, format) in FORMATS[..3].iter().chain(&[("ser", Format::Ser)]) {
         std::fs::write(folder.path().join(format!("clip.{ending}")), encode(*format, &camera, &clip))
             .unwrap();
     }
     python("check", folder.path());
-    let resaved = read(&folder.path().join("resaved.fits")).unwrap();
-    assert!(resaved.iter().map(own_fields).eq(clip));
+    for name in ["resaved.fits", "resaved.fits.gz", "resaved.fits.fz"] {
+        assert!(read(&folder.path().join(name)).unwrap().iter().map(own_fields).eq(clip.clone()), "{name}");
+    }
 }
 
 #[test]
 fn what_astropy_and_pillow_write_is_read_whatever_its_encoding() {
     let folder = tempfile::tempdir().unwrap();
     python("write", folder.path());
-    let paths: Vec<_> = std::fs::read_dir(&folder).unwrap().map(|entry| entry.unwrap().path()).collect();
-    assert_eq!(paths.len(), 19);
+    let paths = files_in(folder.path());
+    assert_eq!(paths.len(), 38);
     for path in paths {
         let planes = read(&path).unwrap_or_else(|error| panic!("{path:?}: {error}"));
-        assert_eq!(planes.len(), if path.ends_with("cube.fits") { 2 } else { 1 });
+        assert_eq!(planes.len(), if path.to_str().unwrap().contains("/cube.") { 2 } else { 1 });
         for plane in planes {
             assert_eq!((plane.width, plane.samples), (3, vec![0, 273, 819, 1365, 2730, 4095]), "{path:?}");
         }
     }
+}
+
+#[test]
+fn saturation_is_the_datasheets_least_signal_at_the_gain_or_else_the_adcs_top() {
+    let camera = camera("icx098bq", "progressive");
+    let mut fields = picture(&camera.layout, |_, _| 128);
+    // 500 mV, where 1000 mV span the ADC at gain 1.
+    for (gain, saturation) in [(1.0, 128 + 2047), (1.5, 128 + 3071), (4.0, 4095)] {
+        fields[0].info.gain = gain;
+        assert_eq!(Levels::measure(&camera, &fields), Levels { black: 128, saturation });
+    }
+}
+
+#[test]
+fn exiftool_finds_tiff_and_dng_valid_and_reads_the_exposure() {
+    let folder = tempfile::tempdir().unwrap();
+    let turned = Camera { orientation: Orientation::new(true, false, 270), ..camera("icx404ak", "field") };
+    let cases = [
+        (camera("icx098bq", "progressive"), "Horizontal (normal)"),
+        (turned, "Mirror horizontal and rotate 270 CW"),
+        (Camera { orientation: Orientation::new(true, true, 270), ..monochrome_camera() }, "Rotate 90 CW"),
+    ];
+    for (camera, orientation) in cases {
+        for (ending, format) in &FORMATS[2..] {
+            let path = folder.path().join(format!("a.{ending}"));
+            std::fs::write(&path, encode(*format, &camera, &[picture(&camera.layout, ramp)])).unwrap();
+            let tags = "-Validate -Warning -Model -ExposureTime# -ISO -Orientation -SubSecDateTimeOriginal";
+            let mut exiftool = Command::new("exiftool");
+            let said = run(exiftool.args(["-a", "-s3", "-d", "%s%3f"]).args(tags.split(' ')).arg(path));
+            let expected = format!("OK\n{}\n0.00401\n250\n{orientation}\n1700000000.250\n", camera.sensor);
+            assert_eq!(String::from_utf8_lossy(&said), expected, "{ending}");
+        }
+    }
+}
+
+#[test]
+fn ffmpeg_reads_every_picture_of_a_ser_and_a_pgm_clip() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let camera = monochrome_camera();
+    let clip = vec![picture(&camera.layout, ramp); 3];
+    let ffmpeg = |format, demuxer, pixels| {
+        std::fs::write(&file, encode(format, &camera, &clip)).unwrap();
+        let mut ffmpeg = Command::new("ffmpeg");
+        ffmpeg.args(["-v", "error", "-f", demuxer, "-i"]).arg(file.path());
+        let bytes = run(ffmpeg.args(["-f", "rawvideo", "-pix_fmt", pixels, "-"]));
+        bytes.as_chunks().0.iter().map(|&word| u16::from_le_bytes(word)).collect::<Vec<_>>()
+    };
+    // ffmpeg reads the byte order field as the specification has it, and not as capture programs do, so
+    // the bytes are right as they come out in its big-endian.
+    let ser = ffmpeg(Format::Ser, "ser", "gray16be");
+    assert!(ser.iter().copied().eq((0..3 * 492 * 510).map(|at| 16 * ramp(2 + at % 510, 8 + at / 510 % 492))));
+    let pgm = ffmpeg(Format::Pgm, "pgm_pipe", "gray16le");
+    let codes = pgm.iter().map(|&word| (f32::from(word) * 4095.0 / 65535.0).round() as u16);
+    assert!(codes.eq((0..3 * 500 * 524).map(|at| ramp(at % 524, at / 524 % 500))));
+}
+
+#[test]
+fn libraw_develops_a_monochrome_dng_to_its_levels_and_turns_it() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let mut camera = Camera { orientation: Orientation::new(false, false, 180), ..monochrome_camera() };
+    camera.layout.pixel_aspect = 1.0;
+    // A quarter of white in the left half.
+    let fields = picture(&camera.layout, |x, _| if (2..257).contains(&x) { 128 + 3967 / 4 } else { 128 });
+    std::fs::write(&file, encode(Format::Dng, &camera, &[fields])).unwrap();
+    let pgm = run(Command::new("dcraw_emu").args(["-4", "-Z", "-"]).arg(file.path()));
+    assert!(pgm.starts_with(b"P5\n510 491\n"), "{}", pgm[..12].escape_ascii());
+    let last_row = pgm[pgm.len() - 2 * 510..].as_chunks().0;
+    let [left, right] = [100, 400].map(|x| u16::from_be_bytes(last_row[x]));
+    assert!(left == 0 && right.abs_diff(65535 / 4) < 32, "{left} {right}");
 }
 
 /// IEC 61966-2-1.

@@ -5,12 +5,16 @@
 //! each field  idle lines until the exposure is over; readout; a line that empties the H register;
 //!             dumped lines; black lines; dumped or swept; picture lines; dumped or swept
 //! ```
+//!
+//! With one exposure for both fields, field A's lines have no substrate pulse, and field B's readout
+//! follows them at once.
 
 use super::limits::READOUT_REST_MS;
+use super::registers::{GATE_GUARD, IDLE_GUARD};
 use super::word::{self, OPERAND_MAX, Op, Window, Word, pin};
-use super::{GATE_GUARD, IDLE_GUARD, MIN_EXPOSURE, pixel};
+use super::{MIN_EXPOSURE, pixel};
 use crate::drive::Step;
-use crate::{Array, Layout, Mode, Scan, Sensor};
+use crate::{Array, FrameReadout, Layout, Mode, Scan, Sensor};
 
 /// The AD9945's clamp wants about this many black pixels a line.
 const CLAMP_COLUMNS: usize = 20;
@@ -22,6 +26,8 @@ pub(super) struct Assembly {
     pub(super) substrate: u32,
     /// From the end of the idle loop to the end of the readout pulse, in either field.
     pub(super) readout_lead: u32,
+    /// From there to the first gate, at most.
+    pub(super) readout_tail: u32,
 }
 
 struct Assembler<'a> {
@@ -42,7 +48,12 @@ struct Assembler<'a> {
     readout_pulse: u32,
 }
 
-pub(super) fn assemble(sensor: &Sensor, mode: &Mode, pixel_hz: f64) -> Result<Assembly, String> {
+pub(super) fn assemble(
+    sensor: &Sensor,
+    mode: &Mode,
+    frame: FrameReadout,
+    pixel_hz: f64,
+) -> Result<Assembly, String> {
     let clocks = |seconds: f64| (seconds * pixel_hz).ceil() as u32;
     let array = &sensor.array;
     let line = mode.line_clocks.ceil() as u32;
@@ -57,20 +68,35 @@ pub(super) fn assemble(sensor: &Sensor, mode: &Mode, pixel_hz: f64) -> Result<As
         line,
         stop: line.saturating_sub((array.dummy_columns + array.total()[0]) as u32),
         step: clocks(sensor.drive.step_ns * 1e-9),
-        substrate: clocks(sensor.pulses.substrate_us.typ * 1e-6),
-        readout_pulse: clocks(sensor.pulses.readout_us.typ * 1e-6),
+        substrate: clocks(sensor.pulses.substrate().typ * 1e-6),
+        readout_pulse: clocks(sensor.pulses.readout().typ * 1e-6),
     };
-    let readouts = sensor.drive.readouts(mode.scan)?;
+    let readouts = match frame {
+        FrameReadout::Off => sensor.drive.readouts(mode.scan)?,
+        _ => sensor.drive.unmixed_readouts(array.dummy_lines + array.black_rows.front)?,
+    };
     let readout_lead = readouts.iter().map(|steps| assembler.lead(steps)).max().unwrap_or(0);
     assembler.check_line(readout_lead, clocks(MIN_EXPOSURE.as_secs_f64()))?;
 
-    assembler.empty_vertical_register(clocks(READOUT_REST_MS * 1e-3));
+    let after_pulse = |steps: &Vec<Step>| steps.iter().skip_while(|step| step.pulsed == 0).count() as u32;
+    let readout_tail = readouts.iter().map(after_pulse).max().unwrap_or(0) * assembler.step;
+
+    let rest = clocks(READOUT_REST_MS * 1e-3);
+    assembler.empty_vertical_register(rest);
     let start = assembler.words.len() as u32;
     let mut needed = 0;
+    let shares_exposure = frame == FrameReadout::OneExposure;
     for (field, steps) in readouts.iter().enumerate() {
-        assembler.idle_loop();
+        if field == 0 || !shares_exposure {
+            assembler.idle_loop();
+        }
         assembler.readout(field, steps, readout_lead);
+        let first_line = assembler.words.len();
         needed = needed.max(readout_lead + assembler.lines(field)?);
+        if field == 0 && shares_exposure {
+            assembler.rest(rest);
+            assembler.words[first_line..].iter_mut().for_each(|word| word.pins &= !pin::SUBSTRATE);
+        }
     }
     assembler.push(Op::Jump, assembler.idle, start);
 
@@ -85,7 +111,7 @@ pub(super) fn assemble(sensor: &Sensor, mode: &Mode, pixel_hz: f64) -> Result<As
     if words.len() > pixel::FIRST_WORD || words.iter().any(|word| word.operand > OPERAND_MAX) {
         return Err("its program does not fit the sequencer; use fewer or shorter vertical steps".to_owned());
     }
-    Ok(Assembly { words, substrate, readout_lead })
+    Ok(Assembly { words, substrate, readout_lead, readout_tail })
 }
 
 impl Assembler<'_> {
@@ -217,6 +243,11 @@ impl Assembler<'_> {
         // The shutter may keep one gate waiting for its whole reach, and the idle loop needs a line.
         let gates = self.words[start..].iter().filter(|word| word.op == Op::Gate);
         Ok(clocks + gates.map(|gate| gate.operand).max().unwrap_or(0) + self.line + IDLE_GUARD as u32)
+    }
+
+    /// Pads a field of few lines, so that the next readout pulse comes after the interlock's rest.
+    fn rest(&mut self, least_clocks: u32) {
+        self.dump((least_clocks.div_ceil(self.line) as usize).saturating_sub(self.layout.lines()));
     }
 
     fn dump(&mut self, lines: usize) -> u32 {

@@ -21,11 +21,12 @@ pub(super) fn check(sensor: &Sensor, mode: &Mode, clock: Clock, pixel: Pixel) ->
         ));
     }
     let (pulses, drive) = (&sensor.pulses, &sensor.drive);
+    let (readout, substrate) = (pulses.readout(), pulses.substrate());
     let ranges = [
-        ("pulses.readout_us.min", pulses.readout_us.min, 0.1, PULSE_MAX_US),
-        ("pulses.readout_us.typ", pulses.readout_us.typ, pulses.readout_us.min, PULSE_MAX_US),
-        ("pulses.substrate_us.min", pulses.substrate_us.min, 0.1, PULSE_MAX_US),
-        ("pulses.substrate_us.typ", pulses.substrate_us.typ, pulses.substrate_us.min, PULSE_MAX_US),
+        ("pulses.readout_us.min", readout.min, 0.1, PULSE_MAX_US),
+        ("pulses.readout_us.typ", readout.typ, readout.min, PULSE_MAX_US),
+        ("pulses.substrate_us.min", substrate.min, 0.1, PULSE_MAX_US),
+        ("pulses.substrate_us.typ", substrate.typ, substrate.min, PULSE_MAX_US),
         ("drive.step_ns", drive.step_ns, 100.0, 2000.0),
         ("drive.pixel.reset_falls", drive.pixel.reset_falls, 0.07, 0.5),
         ("drive.pixel.shp_rises", drive.pixel.shp_rises, 0.0, 1.0),
@@ -41,11 +42,11 @@ pub(super) fn check(sensor: &Sensor, mode: &Mode, clock: Clock, pixel: Pixel) ->
         ("H1 and H2 high", pixel.ticks, "horizontal_high_min_ns", pulses.horizontal_high_min_ns),
         ("H1 and H2 low", pixel.ticks, "horizontal_low_min_ns", pulses.horizontal_low_min_ns),
         ("RG high", pixel.reset_slots, "reset_high_min_ns", pulses.reset_high_min_ns),
-        ("RG low", 2 * pixel.ticks - pixel.reset_slots, "reset_low_min_ns", pulses.reset_low_min_ns),
+        ("RG low", 2 * pixel.ticks - pixel.reset_slots, "reset_low_min_ns", Some(pulses.reset_low_min_ns)),
     ];
     for (level, slots, key, least) in widths {
         let ns = f64::from(slots) * 0.5e9 / clock.core_hz();
-        if !(least..).contains(&ns) {
+        if let Some(least) = least.filter(|&least| !(least..).contains(&ns)) {
             return Err(format!("it holds {level} for {ns:.1} ns, but pulses.{key} is {least}"));
         }
     }

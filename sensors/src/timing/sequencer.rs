@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use super::registers::{GATE_GUARD, IDLE_GUARD};
 use super::word::{OPERAND_MAX, Op, Window, Word, pin};
-use super::{GATE_GUARD, IDLE_GUARD, Registers, Sampling, Table, pixel};
+use super::{Registers, Sampling, Table, pixel};
 use crate::{Parity, Sensor};
 
 /// A packet leaves the vertical register as the driver's fourth output falls.

@@ -38,15 +38,15 @@ pub(super) enum Window {
 
 /// The pin bits, all active high. The low four say which vertical outputs are up.
 pub(super) mod pin {
-    pub(in crate::timing) const PULSE_V1: u32 = 1 << 4;
-    pub(in crate::timing) const PULSE_V3: u32 = 1 << 5;
+    pub(crate) const PULSE_V1: u32 = 1 << 4;
+    pub(crate) const PULSE_V3: u32 = 1 << 5;
     /// Takes effect only on the lines where the shutter wants it.
-    pub(in crate::timing) const SUBSTRATE: u32 = 1 << 6;
-    pub(in crate::timing) const H_RUN: u32 = 1 << 7;
-    pub(in crate::timing) const CLAMP: u32 = 1 << 8;
-    pub(in crate::timing) const CAPTURE: u32 = 1 << 9;
+    pub(crate) const SUBSTRATE: u32 = 1 << 6;
+    pub(crate) const H_RUN: u32 = 1 << 7;
+    pub(crate) const CLAMP: u32 = 1 << 8;
+    pub(crate) const CAPTURE: u32 = 1 << 9;
     /// The last captured sample of a line.
-    pub(in crate::timing) const LAST: u32 = 1 << 10;
+    pub(crate) const LAST: u32 = 1 << 10;
 }
 
 pub(super) fn up(outputs: Outputs) -> u32 {

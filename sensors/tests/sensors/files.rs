@@ -1,5 +1,7 @@
 //! The built-in sensors against their datasheets, and users' files gone wrong.
 
+use std::collections::HashSet;
+
 use ccdcam_sensors::{Bias, Rails, Sensor};
 
 fn edited(from: &str, to: &str) -> Result<Sensor, String> {
@@ -20,6 +22,13 @@ fn photosites_add_up_to_the_datasheets_totals() {
     for (model, total) in totals {
         assert_eq!(Sensor::load(&model.to_uppercase()).unwrap().array.total(), total, "{model}");
     }
+}
+
+#[test]
+fn no_two_carriers_share_an_identity() {
+    let sensors = Sensor::built_in();
+    let identities: HashSet<_> = sensors.iter().map(|sensor| sensor.carrier_straps.unwrap().bits()).collect();
+    assert_eq!(identities.len(), sensors.len());
 }
 
 #[test]
@@ -54,6 +63,17 @@ fn the_bias_code_decodes_as_in_the_datasheets_table() {
 }
 
 #[test]
+fn a_file_with_no_colour_is_a_monochrome_sensor() {
+    let text = Sensor::built_in_text("icx404ak").unwrap();
+    let colour = &text[text.find("[colour]").unwrap()..text.find("[rails]").unwrap()];
+    let sensor = edited(colour, "").unwrap();
+    assert!(sensor.layout(sensor.default_mode()).mosaic.is_monochrome());
+    let written = toml::to_string(&sensor).unwrap();
+    assert!(!written.contains("colour"));
+    assert_eq!(Sensor::parse("written", &written).unwrap(), sensor);
+}
+
+#[test]
 fn an_unknown_model_or_mode_names_the_nearest() {
     assert!(Sensor::load("icx404").unwrap_err().to_string().contains("did you mean `icx404ak`?"));
     let error = Sensor::load("icx098bq").unwrap().mode("monitor").unwrap_err().to_string();
@@ -77,6 +97,77 @@ fn values_may_be_in_any_letter_case() {
 }
 
 #[test]
+fn slips_of_typing_with_one_meaning_give_the_same_sensor() {
+    let original = Sensor::load("icx404ak").unwrap();
+    let slips = [
+        ("version = 1", "```toml\nVersion = \"1\""),
+        ("[array]", "[Array]"),
+        ("[colour.response]", "[color.response]"),
+        ("dummy_columns = 16", "dummy-columns = 16.0"),
+        ("pixel_hz = 9_534_965", "pixel_hz = 9.534965e6"),
+        ("min = -8.0", "Min = \u{2212}8.0"),
+        ("typ = -7.0", "typ = '-7.0'"),
+        ("scan = \"mixed\"", "scan = \u{201c}mixed\u{201d}"),
+        ("scan = \"mixed\"", "scan = mixed"),
+        ("\"mixed\"", "\"\u{ff4d}\u{ff49}\u{ff58}\u{ff45}\u{ff44}\""),
+        ("smear_in_db = true", "smear_in_db = True"),
+        ("smear_in_db = true", "smear_in_db = \"yes\""),
+        ("saturation_mv", "Saturation_mV"),
+        ("reset_falls = 0.19", "reset_falls = .19"),
+        ("\"Cy Ye\"", "\"Cy, Ye\""),
+    ];
+    for (from, to) in slips {
+        assert_eq!(edited(from, to).as_ref(), Ok(&original), "{to}");
+    }
+}
+
+#[test]
+fn a_decimal_comma_is_refused_and_never_misread() {
+    let commas = [
+        ("[9.6, 7.5]", "[9,6, 7,5]"),
+        ("[0.2926, 0.1611", "[0,2926, 0.1611"),
+        ("min = 14.55", "min = 14,55"),
+        ("readout_lines = 262.5", "readout_lines = 262,5"),
+        ("readout_lines = 262.5", "readout_lines = \"262,5\""),
+    ];
+    for (from, to) in commas {
+        let error = edited(from, to).unwrap_err();
+        assert!(error.contains("a decimal point"), "{to}: {error}");
+    }
+    assert!(edited("dummy_columns = 16", "dummy_columns = 16.5").is_err());
+}
+
+#[test]
+fn the_examples_run_on_no_board_until_their_limits_are_filled_in() {
+    let limits = Sensor::load("icx404ak").unwrap();
+    for (model, total, hz) in
+        [("icx405ak", [537, 597], 50.0), ("icx409al", [795, 596], 50.0), ("icx418akb", [811, 508], 59.94)]
+    {
+        let mut sensor = Sensor::load(&format!("examples/{model}.toml")).unwrap();
+        assert_eq!(sensor.array.total(), total);
+        assert!((1.0 / sensor.default_mode().readout_period().as_secs_f64() - hz).abs() < 0.001);
+        let refusal = |sensor: &Sensor| sensor.check_rails(&limits.rails.typical()).unwrap_err().to_string();
+        assert!(refusal(&sensor).contains("rails.supply, rails.vertical_low"));
+        assert!(sensor.check_rails(&sensor.rails.typical()).is_err());
+        sensor.rails = limits.rails.clone();
+        assert!(refusal(&sensor).contains("datasheet: pulses.readout_us"));
+        sensor.pulses = limits.pulses.clone();
+        sensor.check_rails(&limits.rails.typical()).unwrap();
+    }
+}
+
+#[test]
+fn a_released_sensor_file_opens_whole() {
+    let text = include_str!("../samples/sensor-v1.toml");
+    let (sensor, given) = (Sensor::parse("sample", text).unwrap(), text.parse::<toml::Table>().unwrap());
+    sensor.check_rails(&Rails { supply: 15.0, vertical_low: -7.5, horizontal: 5.0 }).unwrap();
+    let written = toml::Table::try_from(&sensor).unwrap();
+    assert!(given.keys().all(|key| written.contains_key(key)));
+    assert_eq!((&written["rails"], &written["pins"]), (&given["rails"], &given["pins"]));
+    assert_eq!(sensor.pulses.horizontal_low_min_ns, Some(38.0));
+}
+
+#[test]
 fn a_file_that_cannot_be_right_names_the_line_and_the_rule() {
     let faults = [
         ("version = 1", "version = 2", "version 2"),
@@ -85,6 +176,8 @@ fn a_file_that_cannot_be_right_names_the_line_and_the_rule() {
         ("\"Mg G\"", "\"G Mg\"", "a mosaic is"),
         ("min = -8.0", "min = 8.0", "min <= typ <= max"),
         ("level_mv = 200", "level_mv = nan", "conditions.level_mv must be"),
+        ("carrier_straps = [1, 2]", "carrier_straps = [1, 1]", "two different numbers from 0 to 4"),
+        ("carrier_straps = [1, 2]", "carrier_straps = [1, 2, 5]", "two different numbers from 0 to 4"),
         ("Ye = [", "R = [", "three numbers for Ye"),
     ];
     for (from, to, expected) in faults {

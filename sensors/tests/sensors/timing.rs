@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use ccdcam_sensors::timing::{Event, MAX_EXPOSURE, MIN_EXPOSURE, Program, Request, Sampling, Sequencer};
-use ccdcam_sensors::{Margins, Mode, Parity, Scan, Sensor};
+use ccdcam_sensors::{FrameReadout, Margins, Mode, Parity, Scan, Sensor};
 
 fn every_mode() -> impl Iterator<Item = (&'static Sensor, &'static Mode, Program)> {
     Sensor::built_in().iter().flat_map(|sensor| {
@@ -142,6 +142,44 @@ fn any_exposure_up_to_a_sixtieth_is_exact_and_keeps_the_rate() {
             }
         }
     }
+}
+
+#[test]
+fn any_period_is_kept_to_the_pixel_with_a_shutter_of_up_to_all_of_it() {
+    for (sensor, mode, program) in every_mode() {
+        let periods = [20, 40, 125, 1000, 2000].map(Duration::from_millis);
+        for period in periods.into_iter().filter(|&period| period > mode.readout_period()) {
+            for share in [0.01, 0.3, 0.9, 0.9999, 1.0] {
+                let exposure = period.mul_f64(share);
+                let fields =
+                    run(sensor, &program, &Request { period: Some(period), ..request(exposure) }, || 0);
+                for pair in fields.windows(2) {
+                    let late = pair[1].time - pair[0].time - period.as_secs_f64();
+                    assert!(
+                        late.abs() < 1.0 / program.pixel_hz(),
+                        "{} {period:?} {share}: {late}",
+                        mode.name
+                    );
+                    assert!((pair[0].exposure - exposure.as_secs_f64()).abs() < 10e-6);
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn a_run_of_shared_exposures_loses_one_readout_between_them() {
+    let sensor = Sensor::load("icx404ak").unwrap();
+    let mode = sensor.default_mode();
+    let program = Program::compile_for(&sensor, mode, FrameReadout::OneExposure).unwrap();
+    let [a, b, next] = &run(&sensor, &program, &request(Duration::from_secs(4)), || 0)[..] else { panic!() };
+    let readout = mode.readout_period().as_secs_f64();
+    assert!((a.exposure - 4.0).abs() < 1e-6 && (next.exposure - 4.0).abs() < 1e-6);
+    // Nothing emptied the photosites between the two readouts.
+    assert!((b.exposure - (b.time - a.time)).abs() < 1e-6 && b.exposure < readout);
+    assert!(next.time - a.time < 4.0 + readout);
+    let rows = |field: &Seen| field.lines.last().unwrap().0.clone();
+    assert_eq!([rows(a), rows(b)], [[12 + 490], [12 + 491]]);
 }
 
 #[test]

@@ -5,6 +5,10 @@ pub(super) type Rgb = [f32; 3];
 /// Right and down from the optical axis, in half heights of the default mode's picture.
 pub(super) type Point = [f32; 2];
 
+pub(super) fn dot(a: Rgb, b: Rgb) -> f32 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
 pub(super) fn blend(from: Rgb, to: Rgb, share: f32) -> Rgb {
     std::array::from_fn(|c| from[c] + (to[c] - from[c]) * share)
 }
@@ -58,7 +62,7 @@ impl Canvas {
         }
     }
 
-    /// The optical low-pass filter that every colour CCD is used behind.
+    /// The optical low-pass filter that a colour CCD is meant to be used behind.
     pub(super) fn soften(&mut self) {
         for row in 0..self.height {
             self.smooth(row * self.width, 1, self.width, 0.5);

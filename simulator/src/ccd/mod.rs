@@ -5,12 +5,16 @@
 
 mod canvas;
 mod chart;
+mod error;
 mod front_end;
+mod lamp;
+mod lighting;
 mod noise;
 mod optics;
 mod picture;
-mod studio;
+mod spectral;
 mod traits;
+mod wiring;
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -19,13 +23,16 @@ use std::time::Duration;
 use ccdcam_sensors::timing::Gates;
 use ccdcam_sensors::{Array, Filter, Mosaic, Scan, Sensor, TestLight};
 
-use front_end::Converter;
+pub use error::BadInput;
 pub use front_end::FrontEnd;
+use front_end::{Clamp, Converter};
+pub use lamp::{Lamp, UnknownLamp};
+pub use lighting::{Conditions, Lighting, Subject};
 use noise::Noise;
-use optics::{Optics, Pose};
+use optics::{MOST_POSES, Optics, Pose};
 pub use picture::Picture;
-pub use studio::{BadInput, Conditions, Studio, Subject};
 pub use traits::{Defect, Traits};
+pub use wiring::WiringFault;
 
 const DARK_DOUBLING_CELSIUS: f32 = 8.0;
 /// The standard deviation of the photosites' dark current.
@@ -46,7 +53,6 @@ struct Gathered {
 struct Image {
     gates: Gates,
     rows: [Gathered; 4],
-    pose: Pose,
     /// The longest exposure among the rows.
     seconds: f32,
     shifted: usize,
@@ -73,15 +79,19 @@ pub struct Ccd {
     trapped: [f32; 4],
     readouts: u64,
     image: Image,
+    /// Where things were during its exposure.
+    poses: Vec<Pose>,
     /// When each packet entered the far end of the vertical register, the next one out first.
     entered: VecDeque<f64>,
     /// The horizontal register, dummy bits included, and the part of its charge that optical black shares.
     register: Vec<f32>,
     black_mv: f32,
+    clamp: Clamp,
+    pub wiring_fault: Option<WiringFault>,
 }
 
 impl Ccd {
-    pub fn new(sensor: &Sensor, traits: &Traits, studio: Studio) -> Self {
+    pub fn new(sensor: &Sensor, traits: &Traits, lighting: Lighting) -> Self {
         let [columns, rows] = sensor.array.total();
         let (width, mode) = (sensor.array.effective[0], sensor.default_mode());
         let mosaic = sensor.colour.mosaic.shifted(traits.mosaic_shift.0, traits.mosaic_shift.1);
@@ -97,7 +107,7 @@ impl Ccd {
             array: sensor.array.clone(),
             traits: traits_by_row,
             mosaic,
-            optics: Optics::new(sensor, traits, mosaic, studio),
+            optics: Optics::new(sensor, traits, mosaic, lighting),
             noise: Noise::new(traits.seed, sensor.array.dummy_columns + columns),
             period,
             rows_mixed,
@@ -107,21 +117,29 @@ impl Ccd {
             trapped: [0.0; 4],
             readouts: 0,
             image: Image::default(),
+            poses: Vec::with_capacity(MOST_POSES),
             entered: vec![0.0; packets].into(),
             register: vec![0.0; sensor.array.dummy_columns + columns],
             black_mv: 0.0,
+            clamp: Clamp::default(),
+            wiring_fault: None,
         }
     }
 
     /// The electronic shutter: empties every photosite.
     pub fn substrate_pulse(&mut self, now: Duration) {
-        self.emptied = [now.as_secs_f64(); 4];
-        self.trapped = [0.0; 4];
+        if self.wiring_fault != Some(WiringFault::NoSubstratePulse) {
+            self.emptied = [now.as_secs_f64(); 4];
+            self.trapped = [0.0; 4];
+        }
     }
 
     /// Moves the charge of the pulsed rows into the vertical register.
     pub fn readout_pulse(&mut self, now: Duration, gates: Gates) {
         self.optics.refresh();
+        if self.wiring_fault == Some(WiringFault::NoReadoutPulse) {
+            return;
+        }
         let now = now.as_secs_f64();
         let gates = Gates { rows_per_packet: gates.rows_per_packet.max(1), ..gates };
         let packets = (self.array.total()[1] + gates.lead).div_ceil(gates.rows_per_packet);
@@ -141,7 +159,8 @@ impl Ccd {
             image.rows[class] = Gathered { dose: (dose + lagging) / (1.0 + self.traits.lag), seconds };
             image.seconds = image.seconds.max(seconds);
         }
-        image.pose = self.optics.pose(now - f64::from(image.seconds) / 2.0);
+        self.poses.clear();
+        self.poses.extend(self.optics.poses(now - f64::from(image.seconds), now));
         self.image = image;
     }
 
@@ -152,7 +171,14 @@ impl Ccd {
         self.entered.push_back(now);
         let effective = self.effective_columns();
         if self.image.shifted < self.image.packets {
-            self.add_photosites();
+            if self.wiring_fault == Some(WiringFault::NoVerticalClock) {
+                // The register is full, so each column's new charge comes over its end, evenly through the field.
+                let dose = self.image.rows.iter().map(|row| row.dose).sum::<f32>() / 4.0
+                    * self.image.gates.rows_per_packet as f32;
+                add_scaled(&mut self.register[effective.clone()], &self.optics.column_rates, dose);
+            } else {
+                self.add_photosites();
+            }
             self.image.shifted += 1;
             add_scaled(&mut self.register[effective.clone()], &self.optics.spill_rates, self.image.seconds);
         } else {
@@ -176,19 +202,32 @@ impl Ccd {
     /// Converts the horizontal register at these clocks, one range after another, and empties it.
     ///
     /// Clock 0 is the first dummy bit. Clocks past the register's end read as dummy bits do.
-    pub fn read_line(&mut self, front_end: &FrontEnd, clocks: &[Range<usize>], mut codes: &mut [u16]) {
-        let converter = Converter::new(front_end, &self.traits, self.black_mv);
+    pub fn read_line(&mut self, front_end: &FrontEnd, clocks: &[Range<usize>], codes: &mut [u16]) {
+        let fault = self.wiring_fault;
+        if matches!(fault, Some(WiringFault::NoHorizontalClock | WiringFault::NoResetGate)) {
+            self.empty_register();
+        }
+        let converter = Converter::new(front_end, &self.traits, fault, self.black_mv, &mut self.clamp);
         let (effective, end) = (self.effective_columns(), self.register.len());
         self.register[self.array.dummy_columns..effective.start].fill(self.black_mv);
         self.register[effective.end..].fill(self.black_mv);
+        if let Some(WiringFault::Latency(clocks)) = fault {
+            // Dummy bits come round at the other end, where the idle output would read the same.
+            self.register.rotate_right(isize::from(clocks).rem_euclid(end as isize) as usize);
+            self.register[..usize::from(clocks.max(0).unsigned_abs())].fill(0.0);
+        }
+        let mut unread = &mut *codes;
         for range in clocks {
-            let (part, rest) = codes.split_at_mut(range.len().min(codes.len()));
+            let (part, rest) = unread.split_at_mut(range.len().min(unread.len()));
             let charge = &self.register[range.start.min(end)..range.end.clamp(range.start.min(end), end)];
             converter.convert(charge, &mut self.noise, part);
             for code in part.chunks_mut(1).skip(charge.len()) {
                 converter.convert(&[0.0], &mut self.noise, code);
             }
-            codes = rest;
+            unread = rest;
+        }
+        if let Some(fault) = fault {
+            codes.iter_mut().for_each(|code| *code = fault.on_the_bus(*code));
         }
         self.empty_register();
     }
@@ -247,7 +286,7 @@ impl Ccd {
         for defect in defects.iter().take_while(|defect| defect.row == row) {
             charge[defect.column] += defect.dark_mv * periods * self.rows_mixed;
         }
-        self.optics.add_row(row, &self.image.pose, dose, &mut self.noise.rng, charge);
+        self.optics.add_row(row, &self.poses, dose, &mut self.noise.rng, charge);
     }
 
     /// Scales the colour difference of the line that mixes effective rows `row` and `row + 1`.

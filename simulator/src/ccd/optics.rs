@@ -1,12 +1,13 @@
-//! From the studio's light to each photosite's rate of charging.
+//! From the scene's light to each photosite's rate of charging.
 
 use std::f64::consts::TAU;
 
 use ccdcam_sensors::{ADC_SPAN_MV, Filter, Mosaic, SRGB_TO_XYZ, Scan, Sensor, TestLight, Tint};
 
-use super::canvas::{Canvas, Point, Rgb, blend};
+use super::canvas::{Canvas, Point, Rgb, blend, dot};
+use super::lamp::Lamp;
 use super::noise::normal;
-use super::{Conditions, Studio, Subject, Traits, chart};
+use super::{Conditions, Lighting, Subject, Traits, chart, spectral};
 
 /// A 3200 K black body of luminance 1.
 const HALOGEN: Rgb = [1.680, 0.866, 0.326];
@@ -16,18 +17,22 @@ const WHITE_SECONDS: f32 = 1.0 / 250.0;
 const MAINS_DEPTH: f64 = 0.5;
 /// The share of what the overflow drain cannot take that reaches the vertical register.
 const SPILL_SHARE: f32 = 0.1;
+/// Motion blur is the mean of up to this many poses,
+pub(super) const MOST_POSES: usize = 8;
+/// about this many photosites apart.
+const POSE_SPACING: f32 = 1.5;
 
-fn dot(a: Rgb, b: Rgb) -> f32 {
-    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-}
+type Tile = [[Rgb; 2]; 4];
 
 /// Rates are in mV a second at light level 1, for the effective area.
 pub(super) struct Optics {
-    studio: Studio,
+    lighting: Lighting,
     pub conditions: Conditions,
     canvas: Canvas,
     /// The mosaic tile's rates for R, G and B, with the test source's luminance as 1.
-    tile: [[Rgb; 2]; 4],
+    tile: Tile,
+    /// Makes that tile for a lamp, with or without an infrared-cut filter.
+    tile_under: Box<dyn Fn(Lamp, bool) -> Tile + Send>,
     /// A scene's white against that source.
     scene_light: f32,
     /// Shading, spread and dead photosites.
@@ -43,7 +48,7 @@ pub(super) struct Optics {
 }
 
 impl Optics {
-    pub(super) fn new(sensor: &Sensor, traits: &Traits, mosaic: Mosaic, studio: Studio) -> Self {
+    pub(super) fn new(sensor: &Sensor, traits: &Traits, mosaic: Mosaic, lighting: Lighting) -> Self {
         let [width, height] = sensor.array.effective;
         let mode = sensor.default_mode();
         let down = 2.0 / mode.window[1] as f32;
@@ -52,16 +57,19 @@ impl Optics {
 
         let rows_mixed = if mode.scan == Scan::Mixed { 2.0 } else { 1.0 };
         let rate_hz = sensor.conditions.sensitivity_rate_hz as f32;
-        let tile = tile(mosaic, traits, traits.sensitivity_mv * rate_hz / rows_mixed);
+        let (own, rate) = (traits.clone(), traits.sensitivity_mv * rate_hz / rows_mixed);
+        let tile_under = Box::new(move |lamp, cuts_infrared| tile(mosaic, &own, rate, lamp, cuts_infrared));
+        let tile = tile_under(Lamp::Daylight, true);
         let brightest = |light| tile.as_flattened().iter().map(|&site| dot(site, light)).fold(0.0, f32::max);
         let white_mv = brightest([1.0; 3]) * rows_mixed * WHITE_SECONDS;
         let test_level = sensor.conditions.level_mv as f32 / traits.sensitivity_mv;
         let mut optics = Self {
-            conditions: studio.conditions(),
-            studio,
+            conditions: lighting.conditions(),
+            lighting,
             gains: gains(&canvas, mosaic, traits),
             canvas,
             tile,
+            tile_under,
             scene_light: WHITE_SHARE * sensor.saturation_mv().min(ADC_SPAN_MV) / white_mv,
             rates: vec![0.0; width * height],
             drain_rate: brightest(HALOGEN) * test_level * traits.blooming_margin,
@@ -74,10 +82,11 @@ impl Optics {
         optics
     }
 
-    /// Takes up the studio's present conditions.
+    /// Takes up the lighting's present conditions.
     pub(super) fn refresh(&mut self) {
-        let before = std::mem::replace(&mut self.conditions, self.studio.conditions());
-        if before.subject != self.conditions.subject {
+        let before = std::mem::replace(&mut self.conditions, self.lighting.conditions());
+        let drawn = |c: Conditions| (c.subject, c.lamp, c.without_infrared_cut, c.without_low_pass);
+        if drawn(before) != drawn(self.conditions) {
             self.draw();
         }
         if before != self.conditions {
@@ -92,14 +101,26 @@ impl Optics {
         (to - from + MAINS_DEPTH * swing) as f32 * self.conditions.level
     }
 
-    /// Where things are at a time.
-    pub(super) fn pose(&self, seconds: f64) -> Pose {
+    /// Where things are in the course of an exposure. One pose does for what hardly moves.
+    pub(super) fn poses(&self, from: f64, to: f64) -> impl Iterator<Item = Pose> {
+        let spread = move |count: usize| {
+            (0..count).map(move |n| self.pose(from + (to - from) * (n as f64 + 0.5) / count as f64))
+        };
+        let step = |(a, b): (Pose, Pose)| {
+            let ball = a.ball.zip(b.ball).map_or(0.0, |(a, b)| (a[0] - b[0]).abs() / self.canvas.cell[0]);
+            ball + (a.shake[0] - b.shake[0]).hypot(a.shake[1] - b.shake[1])
+        };
+        let path: f32 = spread(MOST_POSES).zip(spread(MOST_POSES).skip(1)).map(step).sum();
+        spread(((path / POSE_SPACING).ceil() as usize).clamp(1, MOST_POSES))
+    }
+
+    fn pose(&self, seconds: f64) -> Pose {
         // Sway and tremor, at rates that never fall into step.
         let wave = |hz: [f64; 3]| {
             let [slow, middle, fast] = hz.map(|hz| (TAU * hz * seconds).sin() as f32);
             self.conditions.shake * (0.6 * slow + 0.3 * middle + 0.1 * fast)
         };
-        let shows_chart = self.conditions.subject == Subject::Scene && self.studio.picture().is_none();
+        let shows_chart = self.conditions.subject == Subject::Scene && self.lighting.picture().is_none();
         Pose {
             shake: if self.conditions.subject == Subject::Scene {
                 [wave([1.3, 3.1, 7.3]), wave([1.7, 2.9, 8.9])]
@@ -114,42 +135,45 @@ impl Optics {
     pub(super) fn add_row(
         &self,
         row: usize,
-        pose: &Pose,
+        poses: &[Pose],
         dose: f32,
         rng: &mut fastrand::Rng,
         mv: &mut [f32],
     ) {
-        let sites = row * self.canvas.width..(row + 1) * self.canvas.width;
-        let (rates, gains) = (&self.rates[sites.clone()], &self.gains[sites]);
-        let [right, down] = pose.shake;
-        let (whole, fraction) = (pose.shake.map(|v| v.floor() as isize), pose.shake.map(|v| v - v.floor()));
-        let charge = |x: usize, light| self.rate(x, row, light) * gains[x] * dose;
-
+        let rates = &self.rates[row * self.canvas.width..][..self.canvas.width];
+        let dose_each = dose / poses.len() as f32;
         if self.conditions.subject == Subject::Noise {
             mv.iter_mut().zip(rates).for_each(|(mv, rate)| *mv += rate * dose * 2.0 * rng.f32());
-        } else if pose.shake == [0.0; 2] {
+        } else if poses.iter().all(|pose| pose.shake == [0.0; 2]) {
             mv.iter_mut().zip(rates).for_each(|(mv, rate)| *mv += rate * dose);
         } else {
-            self.add_shaken_row(row, whole, fraction, dose, mv);
+            poses.iter().for_each(|pose| self.add_shaken_row(row, pose.shake, dose_each, mv));
         }
+        poses.iter().for_each(|pose| self.add_ball(row, pose, dose_each, mv));
+    }
 
+    fn add_ball(&self, row: usize, pose: &Pose, dose: f32, mv: &mut [f32]) {
         let Some(centre) = pose.ball else { return };
-        let centre = [centre[0] - right * self.canvas.cell[0], centre[1] - down * self.canvas.cell[1]];
-        if self.canvas.span(1, centre[1], chart::BALL_RADIUS).contains(&row) {
-            for column in self.canvas.span(0, centre[0], chart::BALL_RADIUS) {
-                let [x, y] = self.canvas.point(column as f32, row as f32);
-                let (outside, colour) = chart::ball([x - centre[0], y - centre[1]]);
-                // The ball's edge is as soft as the low-pass filter makes every other.
-                let share = self.canvas.coverage(outside / 2.0);
-                let behind = chart::LANE_COLOUR.map(|v| v * self.scene_light);
-                let light = blend(behind, colour.map(|v| v * self.scene_light), share);
-                mv[column] += charge(column, light) - charge(column, behind);
-            }
+        let centre = [0, 1].map(|axis| centre[axis] - pose.shake[axis] * self.canvas.cell[axis]);
+        if !self.canvas.span(1, centre[1], chart::BALL_RADIUS).contains(&row) {
+            return;
+        }
+        // The ball's edge is as soft as the low-pass filter makes every other.
+        let softness = if self.conditions.without_low_pass { 1.0 } else { 2.0 };
+        let behind = chart::LANE_COLOUR.map(|v| v * self.scene_light);
+        for column in self.canvas.span(0, centre[0], chart::BALL_RADIUS) {
+            let [x, y] = self.canvas.point(column as f32, row as f32);
+            let (outside, colour) = chart::ball([x - centre[0], y - centre[1]]);
+            let light =
+                blend(behind, colour.map(|v| v * self.scene_light), self.canvas.coverage(outside / softness));
+            let more = self.rate(column, row, light) - self.rate(column, row, behind);
+            mv[column] += more * self.gains[row * self.canvas.width + column] * dose;
         }
     }
 
-    /// Interpolates the canvas at an offset of `whole` photosites and a `fraction` of one.
-    fn add_shaken_row(&self, row: usize, whole: [isize; 2], fraction: Point, dose: f32, mv: &mut [f32]) {
+    /// Interpolates the canvas at an offset of `shake` photosites.
+    fn add_shaken_row(&self, row: usize, shake: Point, dose: f32, mv: &mut [f32]) {
+        let (whole, fraction) = (shake.map(|v| v.floor() as isize), shake.map(|v| v - v.floor()));
         let (width, last) = (self.canvas.width, self.canvas.width as isize - 1);
         let [above, below] = [0, 1].map(|next| self.canvas.row(row as isize + whole[1] + next));
         let light = |x: isize| {
@@ -169,10 +193,14 @@ impl Optics {
     }
 
     fn draw(&mut self) {
+        // The test lights are those of the datasheets, and come through both filters.
+        let lit =
+            if self.conditions.subject == Subject::Scene { self.conditions } else { Conditions::default() };
+        self.tile = (self.tile_under)(lit.lamp, !lit.without_infrared_cut);
         let canvas = &mut self.canvas;
         let even_light = match self.conditions.subject {
             Subject::Scene => {
-                match self.studio.picture() {
+                match self.lighting.picture() {
                     Some(picture) => picture.paint(canvas),
                     None => chart::paint_test_chart(canvas),
                 }
@@ -195,7 +223,9 @@ impl Optics {
             canvas.pixels.fill(light);
         } else {
             canvas.pixels.as_flattened_mut().iter_mut().for_each(|v| *v *= self.scene_light);
-            canvas.soften();
+            if !lit.without_low_pass {
+                canvas.soften();
+            }
         }
 
         let (width, height) = (canvas.width, canvas.height);
@@ -246,7 +276,7 @@ fn tinted(tint: Tint) -> Rgb {
 }
 
 /// Scales the filters so that the datasheet's signal (Y, or G of a Bayer mosaic) has `rate` a row.
-fn tile(mosaic: Mosaic, traits: &Traits, rate: f32) -> [[Rgb; 2]; 4] {
+fn tile(mosaic: Mosaic, traits: &Traits, rate: f32, lamp: Lamp, cuts_infrared: bool) -> Tile {
     let to_rgb = |filter: Filter| -> Rgb {
         let xyz = traits.filters.get(&filter).copied().unwrap_or_default();
         std::array::from_fn(|c| dot(xyz, SRGB_TO_XYZ.map(|row| row[c])))
@@ -264,7 +294,8 @@ fn tile(mosaic: Mosaic, traits: &Traits, rate: f32) -> [[Rgb; 2]; 4] {
         mosaic.0[row].map(|filter| {
             let crawl = |c: usize| half * traits.line_crawl[c] * signal[c] / crawling[c];
             let gain = |c: usize| if crawls(filter) && crawling[c] != 0.0 { 1.0 + crawl(c) } else { 1.0 };
-            std::array::from_fn(|c| to_rgb(filter)[c] * scale * gain(c))
+            let response = spectral::response(filter, to_rgb(filter), lamp, cuts_infrared);
+            std::array::from_fn(|c| response[c] * scale * gain(c))
         })
     })
 }

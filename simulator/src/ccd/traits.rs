@@ -1,6 +1,7 @@
 //! What makes one simulated sensor differ from the next.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use ccdcam_sensors::{Characteristic, Filter, FilterResponse, Sensor};
 
@@ -18,6 +19,13 @@ pub struct Defect {
     pub dark_mv: f32,
     /// Its response to light: 1 is sound and 0 is dead.
     pub response: f32,
+}
+
+impl Defect {
+    /// A bad column: the same defect in these rows.
+    pub fn down_column(self, rows: Range<usize>) -> impl Iterator<Item = Self> {
+        rows.map(move |row| Self { row, ..self })
+    }
 }
 
 /// One particular sensor on one particular board. Change a field to put a known fault in.

@@ -1,7 +1,8 @@
+mod camera;
 mod datasheets;
-mod manual;
 mod packets;
 mod picture;
-mod rig;
 mod safety;
 mod shutter;
+mod still;
+mod wires;

@@ -8,11 +8,11 @@ use ccdcam_link::wire::{BLACK, Columns, Command, Deframer, FieldHeader, Packet};
 use ccdcam_link::{Bus, OutputLine};
 use ccdcam_sensors::timing::{Program, Request};
 use ccdcam_sensors::{ADC_MAX, Layout, Mode, Parity, Sensor};
-use ccdcam_simulator::ccd::{Studio, Traits};
+use ccdcam_simulator::ccd::{Lighting, Traits};
 use ccdcam_simulator::{Pace, Simulator};
 use fastrand::Rng;
 
-use crate::rig::sensor;
+use crate::camera::sensor;
 
 const HZ: u32 = 50_000_000;
 const EXPOSURE: Duration = Duration::from_millis(1);
@@ -44,6 +44,8 @@ impl<B: Bus> Host<B> {
             bus.set_line(OutputLine::Reset, high).unwrap();
             bus.delay(Duration::from_micros(100));
         }
+        // No edge has launched the first bit after configuration.
+        bus.read(&mut [0], HZ).unwrap();
         Self { bus, deframer: Deframer::default(), heard: Heard::default() }
     }
 
@@ -151,7 +153,7 @@ fn play_both(sensor: &Sensor, mode: &Mode, stall: impl FnMut(&Heard) -> Duration
     cosim.shine(Light { time: EXPOSURE, charge: Box::new(charge) });
 
     let simulator =
-        Simulator::new(sensor, mode, &Traits::typical(sensor), Studio::default(), Pace::Free).unwrap();
+        Simulator::new(sensor, mode, &Traits::typical(sensor), Lighting::default(), Pace::Free).unwrap();
     let (shape, rows) = (layout.clone(), sensor.array.effective[1]);
     simulator.tap(move |field, line, samples| {
         samples.fill(BLACK);

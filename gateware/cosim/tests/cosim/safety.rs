@@ -7,21 +7,21 @@ use ccdcam_link::wire::Command;
 use ccdcam_link::wire::registers::{CONTROL, CONTROL_RUN, TABLE};
 use ccdcam_link::{Bus, Request};
 
-use crate::rig::{Rig, sensor};
+use crate::camera::{PinLevelCamera, sensor};
 
 #[test]
 fn the_rails_come_up_and_go_down_in_order() {
-    let mut rig = Rig::dark(sensor("icx404ak"), "field", Request::default());
-    let changes = rig.cosim.clone().record(|| rig.board.stop());
+    let mut camera = PinLevelCamera::dark(sensor("icx404ak"), "field", Request::default());
+    let changes = camera.cosim.clone().record(|| camera.board.stop());
     let fell = |pin| changes.iter().rfind(|change| change.fell(pin)).unwrap().time;
     assert!(fell(Pin::Rg) < fell(Pin::NegativeRail));
     assert!(fell(Pin::NegativeRail) + 6000 * US < fell(Pin::PositiveRail));
-    assert_eq!(rig.cosim.harm(), [""; 0]);
+    assert_eq!(camera.cosim.harm(), [""; 0]);
 }
 
 #[test]
 fn random_programs_and_torn_transfers_do_no_harm() {
-    let mut rig = Rig::dark(sensor("icx404ak"), "field", Request::default());
+    let mut camera = PinLevelCamera::dark(sensor("icx404ak"), "field", Request::default());
     let mut random = fastrand::Rng::with_seed(4);
     for _ in 0..30 {
         // Holds of any levels; a field and a gate, which let the substrate pulse; a jump back.
@@ -32,12 +32,12 @@ fn random_programs_and_torn_transfers_do_no_harm() {
         writes.push((random.u16(CONTROL + 1..TABLE + 256), random.u32(..)));
         let bytes: Vec<u8> =
             writes.into_iter().flat_map(|(at, value)| Command::Write(at, value).to_bytes()).collect();
-        rig.cosim.transfer(&bytes, &mut [], random.usize(..8 * bytes.len()), 10_000_000);
-        rig.cosim.exchange(&bytes, &mut [], 10_000_000).unwrap();
-        rig.cosim.delay(Duration::from_millis(1));
+        camera.cosim.transfer(&bytes, &mut [], random.usize(..8 * bytes.len()), 10_000_000);
+        camera.cosim.exchange(&bytes, &mut [], 10_000_000).unwrap();
+        camera.cosim.delay(Duration::from_millis(1));
     }
-    assert_eq!(rig.cosim.harm(), [""; 0]);
-    let meter = rig.cosim.meter();
+    assert_eq!(camera.cosim.harm(), [""; 0]);
+    let meter = camera.cosim.meter();
     for pin in [Pin::Xsg1, Pin::Xsg2, Pin::Xsht] {
         assert!((1..10 * US).contains(&meter.widths(pin).low.most), "{pin:?}: {:?}", meter.widths(pin));
     }

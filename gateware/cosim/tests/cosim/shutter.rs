@@ -9,11 +9,11 @@ use ccdcam_link::{Bus, Request};
 use ccdcam_sensors::Field;
 use ccdcam_sensors::timing::{self, Event, MIN_EXPOSURE, Program, Sequencer};
 
-use crate::rig::{Rig, lossless, sensor, time};
+use crate::camera::{PinLevelCamera, lossless, sensor, time};
 
 /// The reported exposure is the pins' to within its own rounding, and the request's to a pixel.
-fn assert_exposure(rig: &Rig, field: &Field, requested: Duration) {
-    let meter = rig.cosim.meter();
+fn assert_exposure(camera: &PinLevelCamera, field: &Field, requested: Duration) {
+    let meter = camera.cosim.meter();
     let at_pins = meter.readouts[field.info.sequence as usize].exposure;
     assert!(time(field.info.exposure).abs_diff(at_pins) < US / 200, "{:?} against {at_pins} fs", field.info);
     assert!(time(requested).abs_diff(at_pins) < meter.widths(Pin::Rg).period.least, "{at_pins} fs");
@@ -22,29 +22,32 @@ fn assert_exposure(rig: &Rig, field: &Field, requested: Duration) {
 #[test]
 fn the_exposure_that_is_reported_is_the_one_at_the_pins() {
     let request = |exposure| Request { exposure, ..Request::default() };
-    let mut rig = Rig::dark(sensor("icx080ak"), "4:3", request(MIN_EXPOSURE));
-    let field = rig.field();
-    assert_exposure(&rig, &field, MIN_EXPOSURE);
+    let mut camera = PinLevelCamera::dark(sensor("icx080ak"), "4:3", request(MIN_EXPOSURE));
+    let field = camera.field();
+    assert_exposure(&camera, &field, MIN_EXPOSURE);
     for exposure in [100, 16_667, 40_000].map(Duration::from_micros) {
-        let field = rig.field_with(request(exposure));
-        assert_exposure(&rig, &field, exposure);
+        let field = camera.field_with(request(exposure));
+        assert_exposure(&camera, &field, exposure);
     }
 }
 
 #[test]
 fn a_host_that_stalls_at_random_changes_neither_exposure_nor_picture() {
     let request = Request { exposure: Duration::from_millis(12), ..lossless() };
-    let mut rig = Rig::lit(sensor("icx404ak"), "field", request);
+    let mut camera = PinLevelCamera::lit(sensor("icx404ak"), "field", request);
     let (mut random, mut field, mut fields) = (fastrand::Rng::with_seed(3), Field::default(), 0);
     for _ in 0..200 {
-        rig.cosim.delay(Duration::from_micros(random.u64(0..3000)));
-        if rig.board.next_field(&mut field, Duration::from_millis(1)) {
-            assert_exposure(&rig, &field, request.exposure);
-            assert_eq!(rig.first_wrong_sample(&field, 1.0), None);
+        camera.cosim.delay(Duration::from_micros(random.u64(0..3000)));
+        if camera.board.next_field(&mut field, Duration::from_millis(1)) {
+            assert_exposure(&camera, &field, request.exposure);
+            assert_eq!(camera.first_wrong_sample(&field, 1.0), None);
             fields += 1;
         }
         if fields == 3 {
-            return assert!(rig.cosim.meter().horizontal_stop.most() > 1000 * US, "the sensor never waited");
+            return assert!(
+                camera.cosim.meter().horizontal_stop.most() > 1000 * US,
+                "the sensor never waited"
+            );
         }
     }
     panic!("only {fields} fields came");
@@ -52,28 +55,30 @@ fn a_host_that_stalls_at_random_changes_neither_exposure_nor_picture() {
 
 #[test]
 fn a_field_that_waits_too_long_is_flushed_and_spoils_no_other() {
-    let mut rig = Rig::lit(sensor("icx404ak"), "field", lossless());
-    let black_lines = rig.sensor.layout(&rig.mode).black_lines as u32;
+    let mut camera = PinLevelCamera::lit(sensor("icx404ak"), "field", lossless());
+    let black_lines = camera.sensor.layout(&camera.mode).black_lines as u32;
     let patience_2_ms = 20 << 16;
-    rig.cosim
+    camera
+        .cosim
         .exchange(&Command::Write(LINES, patience_2_ms | black_lines).to_bytes(), &mut [], 10_000_000)
         .unwrap();
-    rig.cosim.delay(Duration::from_millis(35));
-    assert_eq!(rig.cosim.meter().readouts.len(), 2, "the sensor waited for good");
-    let whole = std::iter::repeat_with(|| rig.field()).take(3).find(|field| field.info.concealed_lines == 0);
-    assert_eq!(rig.first_wrong_sample(&whole.unwrap(), 1.0), None);
+    camera.cosim.delay(Duration::from_millis(35));
+    assert_eq!(camera.cosim.meter().readouts.len(), 2, "the sensor waited for good");
+    let whole =
+        std::iter::repeat_with(|| camera.field()).take(3).find(|field| field.info.concealed_lines == 0);
+    assert_eq!(camera.first_wrong_sample(&whole.unwrap(), 1.0), None);
 }
 
 #[test]
 fn readouts_come_at_ntsc_rates_and_when_the_software_sequencer_says() {
     for (model, mode) in [("icx404ak", "field"), ("icx098bq", "monitoring"), ("icx080ak", "16:9-5fsc")] {
         let Request { exposure, .. } = Request::default();
-        let mut rig = Rig::dark(sensor(model), mode, Request::default());
+        let mut camera = PinLevelCamera::dark(sensor(model), mode, Request::default());
         for _ in 0..3 {
-            rig.field();
+            camera.field();
         }
-        let program = Program::compile(&rig.sensor, &rig.mode).unwrap();
-        let window = rig.sensor.centred_window(&rig.mode);
+        let program = Program::compile(&camera.sensor, &camera.mode).unwrap();
+        let window = camera.sensor.centred_window(&camera.mode);
         let request =
             timing::Request { exposure, period: None, window, readout_pulse: true, substrate_pulse: true };
         let mut sequencer = Sequencer::new(&program.table(program.sampling()));
@@ -83,7 +88,7 @@ fn readouts_come_at_ntsc_rates_and_when_the_software_sequencer_says() {
             }
             sequencer.now()
         };
-        let meter = rig.cosim.meter();
+        let meter = camera.cosim.meter();
         let first = next_readout();
         for pair in meter.readouts[..3].windows(2) {
             let clocks = (pair[1].time - meter.readouts[0].time) / meter.widths(Pin::Rg).period.least;
@@ -95,18 +100,22 @@ fn readouts_come_at_ntsc_rates_and_when_the_software_sequencer_says() {
 
 #[test]
 fn either_pulse_can_be_left_out_for_a_measurement() {
-    let mut rig = Rig::lit(sensor("icx098bq"), "monitoring", Request { readout_pulse: false, ..lossless() });
-    let field = rig.field();
-    assert_eq!(rig.first_wrong_sample(&field, 0.0), None);
-    assert!(rig.cosim.meter().readouts.is_empty());
+    let mut camera =
+        PinLevelCamera::lit(sensor("icx098bq"), "monitoring", Request { readout_pulse: false, ..lossless() });
+    let field = camera.field();
+    assert_eq!(camera.first_wrong_sample(&field, 0.0), None);
+    assert!(camera.cosim.meter().readouts.is_empty());
 
-    let mut rig =
-        Rig::dark(sensor("icx098bq"), "monitoring", Request { substrate_pulse: false, ..lossless() });
-    let [_, field] = [rig.field(), rig.field()];
-    let meter = rig.cosim.meter();
+    let mut camera = PinLevelCamera::dark(
+        sensor("icx098bq"),
+        "monitoring",
+        Request { substrate_pulse: false, ..lossless() },
+    );
+    let [_, field] = [camera.field(), camera.field()];
+    let meter = camera.cosim.meter();
     assert_eq!(meter.widths(Pin::Xsht).low.most, 0);
     assert_exposure(
-        &rig,
+        &camera,
         &field,
         Duration::from_nanos((meter.readouts[1].time - meter.readouts[0].time) / (US / 1000)),
     );

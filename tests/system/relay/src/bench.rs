@@ -3,7 +3,7 @@
 use anyhow::{Result, bail};
 use ccdcam_link::OutputLine;
 use ccdcam_sensors::Sensor;
-use ccdcam_simulator::ccd::{Conditions, Picture, Studio, Traits};
+use ccdcam_simulator::ccd::{Conditions, Lighting, Picture, Traits};
 use ccdcam_simulator::{Pace, Simulator};
 
 /// Top left, top right, bottom left, bottom right. Together they are grey.
@@ -12,7 +12,7 @@ const SCENE_SIZE: (usize, usize) = (320, 240);
 
 pub(crate) struct Bench {
     pub(crate) board: Simulator,
-    studio: Studio,
+    lighting: Lighting,
 }
 
 impl Bench {
@@ -21,11 +21,11 @@ impl Bench {
         let (width, height) = SCENE_SIZE;
         let colour = |pixel| QUARTERS[pixel / width * 2 / height * 2 + pixel % width * 2 / width];
         let card: Vec<u8> = (0..width * height).flat_map(colour).collect();
-        let studio = Studio::new(Some(Picture::from_rgb8(width, height, &card)?));
+        let lighting = Lighting::new(Some(Picture::from_rgb8(width, height, &card)?));
         let sensor = Sensor::load(model)?;
         let traits = Traits::typical(&sensor);
-        let board = Simulator::new(&sensor, sensor.default_mode(), &traits, studio.clone(), Pace::Free)?;
-        Ok(Self { board, studio })
+        let board = Simulator::new(&sensor, sensor.default_mode(), &traits, lighting.clone(), Pace::Free)?;
+        Ok(Self { board, lighting })
     }
 
     pub(crate) fn obey(&mut self, order: &str) -> Result<String> {
@@ -37,7 +37,7 @@ impl Bench {
             }
             ("fault", fault) => self.board.inject(fault.parse()?),
             ("light", level) => {
-                self.studio.set(Conditions { level: level.parse()?, ..self.studio.conditions() })?
+                self.lighting.set(Conditions { level: level.parse()?, ..self.lighting.conditions() })?
             }
             ("rails", "") => return Ok(self.rail_changes()),
             _ => bail!("unknown order `{order}`"),
