@@ -6,9 +6,10 @@ PROFILE ?= release
 export PROFILE_FOLDER := $(PROFILE:dev=debug)
 # With the features that the tests enable, so that Cargo reuses their build.
 AS_TESTED := $(if $(filter dev,$(PROFILE)),--test cli)
+AS_TESTED_ON_ARM64 := $(if $(AS_TESTED),-p ccdcam-isp -p ccdcam-link --test isp --test link)
 DEBS := $(addprefix deb-,$(ARCHITECTURES))
 
-.PHONY: deb $(DEBS) deb-dkms deb-inputs
+.PHONY: deb $(DEBS) deb-dkms deb-inputs build-arm64
 
 deb: $(DEBS) deb-dkms
 
@@ -20,8 +21,10 @@ deb-$(NATIVE): deb-inputs
 	packaging/build-deb ccdcam $(NATIVE) target/$(PROFILE_FOLDER)/ccdcam
 
 ifneq ($(NATIVE),arm64)
-deb-arm64: deb-inputs
-	nice packaging/cargo-arm64 build --locked --profile $(PROFILE) -p ccdcam
+build-arm64: rust
+	nice packaging/cargo-arm64 build --locked --profile $(PROFILE) -p ccdcam --bin ccdcam $(AS_TESTED_ON_ARM64)
+
+deb-arm64: deb-inputs build-arm64
 	packaging/build-deb ccdcam arm64 target/arm64/aarch64-unknown-linux-gnu/$(PROFILE_FOLDER)/ccdcam
 endif
 

@@ -28,6 +28,7 @@ LIBC = ctypes.CDLL(None, use_errno=True)
 # From videodev2.h.
 CAPTURE, MMAP = 1, 1
 BRIGHTNESS, POWER_LINE_FREQUENCY, TEST_PATTERN = 0x980900, 0x980918, 0x9F0903
+EXPOSURE_BIAS, ISO = 0x9A0913, 0x9A0917
 YUYV, NV12 = (int.from_bytes(name, "little") for name in (b"YUYV", b"NV12"))
 WRITE, READ = 1, 2
 
@@ -130,6 +131,7 @@ class Feeder:
         intervals: Sequence[tuple[int, int]] = ((1, 30),),
         controls: Sequence[tuple[int, ...]] = ((BRIGHTNESS, -10, 10, 0, 0, 0),),
         patterns: Sequence[bytes] = (),
+        biases: Sequence[int] = (),
     ) -> str:
         def table(form: str, rows: Sequence[tuple[object, ...]], room: int) -> bytes:
             return b"".join(struct.pack(form, *row) for row in rows[:room]).ljust(
@@ -137,8 +139,9 @@ class Feeder:
             )
 
         data = struct.pack("32s3I", name, len(sizes), len(intervals), len(controls))
-        data += table("2I", sizes, 16) + table("2I", intervals, 4) + table("I3i2I", controls, 32)
+        data += table("2I", sizes, 16) + table("2I", intervals, 16) + table("I3i2I", controls, 32)
         data += table("32s", [(pattern,) for pattern in patterns], 8)
+        data += table("i", [(bias,) for bias in biases], 32)
         return f"/dev/video{ioctl(self.fd, WRITE, 0xCD, 0, data)[0]}"
 
     def changes(self) -> dict[int, int]:

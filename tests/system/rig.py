@@ -11,6 +11,7 @@ from typing import Any, Self
 
 CONFIG = Path("/etc/ccdcam/config.toml")
 DEVICE = "/dev/ccdcam"
+RAIL_VOLTS = "15,-7.5,5"
 RAILS = "rails = { supply = 15.0, vertical_low = -7.5, horizontal = 5.0 }"
 # Emulation has no speed to rely on, so this only guards against a hang.
 PATIENCE_S = 180
@@ -26,6 +27,17 @@ def run(command: str) -> str:
     done = attempt(command)
     assert done.returncode == 0, f"`{command}` gave {done.returncode}:\n{done.stdout}{done.stderr}"
     return done.stdout.strip()
+
+
+def compiling(command: str) -> str:
+    """Runs a command that may build kernel modules, which outlasts our patience, and returns all that it says."""
+    said = ""
+    with subprocess.Popen(f"{command} 2>&1", shell=True, stdout=subprocess.PIPE, text=True) as process:
+        for line in process.stdout or ():
+            print(line, end="")
+            said += line
+    assert process.returncode == 0, f"`{command}` gave {process.returncode}"
+    return said
 
 
 def until(what: str, holds: Callable[[], object]) -> None:
@@ -123,7 +135,7 @@ class Picture:
         return 25 < self.corner_luma < 60 and not self.is_scene() and max(self.data[::2]) > 190
 
     def grey_luma(self) -> float:
-        return self.quarters[3][0] - 16
+        return self.quarters[2 if self.colours() == self.MIRRORED else 3][0] - 16
 
 
 class Reader:

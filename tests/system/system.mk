@@ -24,9 +24,12 @@ $(GUEST_TESTS): test-%: image-% driver-% compliance-tool relay deb-amd64 deb-dkm
 # A kernel too new for the distribution's v4l2loopback, as Raspberry Pi OS has. It changes from week to
 # week, so this is not part of test-system.
 test-backports: driver-backports compliance-tool deb-amd64 deb-dkms
-	tests/system/guest backports pytest-3 $(patsubst %,tests/system/test_%.py,without_loopback driver driver_feed driver_compliance)
+	tests/system/guest backports pytest-3 $(patsubst %,tests/system/test_%.py,setup_without_loopback driver driver_feed driver_compliance)
+
+ARM64_TEST := nice packaging/cargo-arm64 test --locked -p ccdcam -p ccdcam-isp -p ccdcam-link
 
 test-arm64: deb-arm64
 	scripts/need ffmpeg
 	tests/system/check-arm64-package "$$(ls -t target/deb/ccdcam_*_arm64.deb | head -n 1)"
-	nice packaging/cargo-arm64 test --locked --profile $(PROFILE) -p ccdcam-isp --tests
+	$(ARM64_TEST) --lib --test isp
+	$(ARM64_TEST) --test link decoder::

@@ -1,12 +1,14 @@
-"""The binary without the service, through the kernel's spidev and GPIO to the board, and out by v4l2loopback."""
+"""The binary without the service, through the kernel's spidev and GPIO to the board, and out by either module."""
 
+import re
 import signal
 import subprocess
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
 import pytest
-from rig import DEVICE, PATIENCE_S, RAILS, Picture, Reader, attempt, run, status, until
+from driver_rig import module, nodes
+from rig import DEVICE, PATIENCE_S, RAILS, Picture, Reader, attempt, loopback_is_old, run, status, until
 
 SOCKET = "/tmp/camera.sock"
 PERSIST = Path("/sys/module/pi_header/parameters/persist")
@@ -22,13 +24,27 @@ def command(bench, tmp_path):
     bench.order("fit icx404ak")
 
 
+@pytest.fixture(params=[DEVICE, pytest.param("driver", marks=pytest.mark.once)])
+def output(request):
+    with module() if request.param == "driver" else nullcontext():
+        yield request.param
+
+
+def device():
+    """The driver's, if it is loaded."""
+    return [*nodes(), DEVICE][0]
+
+
+def size():
+    shown = re.search(r"(\d+)/(\d+)", attempt(f"v4l2-ctl -d {device()} --get-fmt-video").stdout)
+    return shown and tuple(map(int, shown.groups()))
+
+
 @contextmanager
 def running(command):
     daemon = subprocess.Popen(command.split())
     try:
-        until(
-            "the daemon", lambda: attempt(f"v4l2-ctl -d {DEVICE} --get-fmt-video | grep 320/").returncode == 0
-        )
+        until("the daemon", lambda: attempt(f"ccdcam status --socket {SOCKET}").returncode == 0 and size())
         yield daemon
     finally:
         daemon.terminate()
@@ -39,13 +55,13 @@ def set_(name, value):
     return run(f"ccdcam set --socket {SOCKET} {name} {value}")
 
 
-def test_shutter_and_sensor_change_while_ffmpeg_captures(command, bench):
-    with running(f"{command} -o {DEVICE} --gain 1 --shutter 1/1000") as daemon, Reader() as reader:
+def test_shutter_and_sensor_change_while_ffmpeg_captures(command, output, bench):
+    with running(f"{command} -o {output} --gain 1 --shutter 1/1000") as daemon, Reader(device()) as reader:
         dim = reader.wait_for().grey_luma()
         set_("shutter", "1/500")
         # Twice the light is 2 ** (1 / 2.2) = 1.37 times the code value, give or take the tone curve.
-        assert 1.2 < reader.wait_for().grey_luma() / dim < 1.6
-        assert status(SOCKET)["shutter_us"] == pytest.approx(2000, rel=0.05)
+        reader.wait_for(lambda picture: picture.is_scene() and 1.2 < picture.grey_luma() / dim < 1.6)
+        until("the status", lambda: status(SOCKET)["shutter_us"] == pytest.approx(2000, rel=0.05))
 
         cycles = bench.power_cycles()
         refused = attempt(f"ccdcam set --socket {SOCKET} sensor icx098bq")
@@ -55,14 +71,57 @@ def test_shutter_and_sensor_change_while_ffmpeg_captures(command, bench):
 
         bench.order("fit icx086ak")
         set_("sensor", "icx086ak")
+        until("the rails to rise again", lambda: bench.power_cycles() > cycles)
         reader.wait_for()
-        assert bench.power_cycles() > cycles
         assert status(SOCKET)["sensor"] == "icx086ak"
         assert status(SOCKET)["crc_errors"] == 0
 
         daemon.send_signal(signal.SIGINT)
         assert daemon.wait(PATIENCE_S) == 0
     assert bench.unpowered()
+
+
+def test_an_application_that_wakes_the_camera_gets_a_well_exposed_first_picture(command, output, tmp_path):
+    file = tmp_path / "first.yuyv"
+    firsts = []
+
+    def woken_in_time():
+        if output == "driver" or not loopback_is_old():
+            until("idleness", lambda: status(SOCKET)["state"] == "idle")
+        run(f"ffmpeg -v error -y -f v4l2 -i {device()} -frames:v 1 -pix_fmt yuyv422 -f rawvideo {file}")
+        firsts.append(Picture(file.read_bytes(), 320, 240))
+        # An emulator can be so slow that the daemon shows its card, to keep the application waiting.
+        return not firsts[-1].is_fault_card()
+
+    with running(f"{command} -o {output}"):
+        until("a first picture", woken_in_time)
+        with Reader(device()) as reader:
+            until("exposure to settle", lambda: reader.count > 30)
+            settled = reader.wait_for().grey_luma()
+        # Now the device has had pictures, and must not hand out an old one.
+        first = firsts[-1]
+        set_("hflip", "on")
+        until("another first picture", woken_in_time)
+    assert (first.colours(), firsts[-1].colours()) == (Picture.SCENE, Picture.MIRRORED)
+    assert [first.grey_luma(), firsts[-1].grey_luma()] == pytest.approx([settled] * 2, rel=0.2)
+
+
+def test_a_reader_holds_the_old_size_through_a_restart_and_the_next_gets_the_new(command, output):
+    def note():
+        return status(SOCKET)["outputs"][0].get("note") or ""
+
+    command += f" -o {output} --gain 1 --shutter 1/500"
+    with ExitStack() as reading:
+        with running(command):
+            reader = reading.enter_context(Reader(device()))
+            reader.wait_for()
+        with running(f"{command} --width 160 --height 120 --hflip"):
+            reader.wait_for(lambda picture: picture.colours() == Picture.MIRRORED)
+            assert "320x240" in note()
+            reading.close()
+            until("the new size", lambda: not note() and size() == (160, 120))
+            with Reader(device()) as reader:
+                reader.wait_for(lambda picture: picture.colours() == Picture.MIRRORED)
 
 
 @pytest.mark.once

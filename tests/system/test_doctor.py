@@ -1,6 +1,7 @@
 """`ccdcam doctor` on real devices: each fault is made, named, and mended by the fix that it prints."""
 
 import re
+import socket
 
 import pytest
 from rig import CONFIG, DEVICE, attempt, run, status, until
@@ -68,7 +69,16 @@ def test_it_asks_a_running_daemon_and_leaves_its_board_alone(bench):
         CONFIG.write_text(original)
     until("pictures", lambda: status()["state"] == "streaming")
     cycles = bench.power_cycles()
-    assert doctor()["board ID"] == ("ok", "the daemon has found the board")
+    # Another client has the camera, so the doctor takes no pictures.
+    with socket.socket(socket.AF_UNIX) as holder:
+        holder.connect("/run/ccdcam/control.sock")
+        holder.sendall(b'{"command": "hold"}\n')
+        assert holder.makefile().readline().startswith('{"ok"')
+        report = doctor()
+    assert report["board ID"] == ("ok", "the daemon has found the board")
+    assert report["front end"][0] == "skipped"
+    # The guest is far too slow for every field, and must still get its pictures.
+    assert doctor()["front end"][0] == "ok"
     assert "another program is using /dev/spidev0.0" in failures("--socket /tmp/none")["board ID"]
     assert bench.power_cycles() == cycles
 

@@ -84,6 +84,7 @@ def test_every_control_reaches_its_setting(node):
         "red_balance": (120, "awbgains", "1.2,0.9"),
         "blue_balance": (90, "awbgains", "1.2,0.9"),
         "brightness": (-25, "brightness", "-0.25"),
+        "auto_exposure_bias": (15, "ev", "1"),
         "contrast": (150, "contrast", "1.5"),
         "saturation": (0, "saturation", "0"),
         "sharpness": (200, "sharpness", "2"),
@@ -102,6 +103,13 @@ def test_every_control_reaches_its_setting(node):
     ccdcam("set gain auto")
     until("the switch", lambda: control(node, "gain_automatic") == 1)
 
+    menus = run(f"v4l2-ctl -d {node} --list-ctrls-menus")
+    assert "15: 1000 " in menus and "6: Daylight" in menus
+    run(f"v4l2-ctl -d {node} -c white_balance_auto_preset=6")
+    until("the preset", lambda: (ccdcam("get awb"), ccdcam("get awbgains")) == ("daylight", "auto"))
+    ccdcam("set awb cloudy")
+    until("the menu", lambda: control(node, "white_balance_auto_preset") == 8)
+
 
 def test_applications_choose_the_format_and_all_show_the_same_picture(node):
     ccdcam("set shutter 4ms")
@@ -112,7 +120,7 @@ def test_applications_choose_the_format_and_all_show_the_same_picture(node):
         assert f"{rate / 1.001:.3f} fps" in chosen
         with Capture(node) as capture:
             deadline = time.monotonic() + PATIENCE_S
-            # Black stands in until the sensor is up.
+            # A card may stand in until the sensor is up.
             while max((pixels := capture.next().pixels)[: width * height]) <= 128:
                 assert time.monotonic() < deadline
         luma, chroma = pixels[: width * height], pixels[width * height :]
@@ -127,6 +135,16 @@ def test_applications_choose_the_format_and_all_show_the_same_picture(node):
     for other in (1, 2):
         assert means[other] == pytest.approx(means[0], abs=1)
         assert spreads[other] == pytest.approx(spreads[0], rel=0.2)
+
+
+@pytest.mark.once
+def test_an_application_chooses_grey_and_a_rate_that_slows_the_sensor(node):
+    for rate in (25, 4):
+        assert f"{rate}.000 fps" in run(f"v4l2-ctl -d {node} -v pixelformat=GREY -p {rate}")
+        with Capture(node) as capture:
+            # Each picture is a pair of fields.
+            until("the rate", lambda rate=rate: status()["readout_hz"] == pytest.approx(2 * rate, rel=0.002))
+            assert len(capture.next().pixels) == 160 * 120
 
 
 def spread(plane):

@@ -2,19 +2,24 @@
 
 import errno
 import os
+import re
 import time
 from contextlib import contextmanager
 
 import pytest
 from driver_rig import (
     BRIGHTNESS,
+    EXPOSURE_BIAS,
     FEED,
+    ISO,
     NV12,
     POWER_LINE_FREQUENCY,
     TEST_PATTERN,
+    WRITE,
     YUYV,
     Capture,
     Feeder,
+    ioctl,
     module,
     nodes,
 )
@@ -53,7 +58,7 @@ MISTAKES = {
     "an odd size": ({"sizes": [(63, 48)]}, errno.EINVAL),
     "a huge size": ({"sizes": [(64, 48), (4098, 48)]}, errno.EINVAL),
     "no rate": ({"intervals": []}, errno.EINVAL),
-    "too many rates": ({"intervals": [(1, 30)] * 5}, errno.EINVAL),
+    "too many rates": ({"intervals": [(1, 30)] * 17}, errno.EINVAL),
     "a rate of zero": ({"intervals": [(1, 0)]}, errno.EINVAL),
     "too many controls": ({"controls": [(BRIGHTNESS, 0, 1, 0, 0, 0)] * 33}, errno.EINVAL),
     "a control twice": ({"controls": [(BRIGHTNESS, 0, 1, 0, 0, 0)] * 2}, errno.EINVAL),
@@ -64,6 +69,8 @@ MISTAKES = {
     "a range upside down": ({"controls": [(BRIGHTNESS, 5, -5, 0, 0, 0)]}, errno.ERANGE),
     "a default out of range": ({"controls": [(BRIGHTNESS, 0, 5, 6, 0, 0)]}, errno.ERANGE),
     "a menu longer than the kernel's": ({"controls": [(POWER_LINE_FREQUENCY, 0, 4, 0, 0, 0)]}, errno.ERANGE),
+    "too many biases": ({"controls": [(EXPOSURE_BIAS, 0, 32, 0, 0, 0)]}, errno.ERANGE),
+    "another menu of numbers": ({"controls": [(ISO, 0, 1, 0, 0, 0)]}, errno.EINVAL),
     "a pattern without a name": (
         {"controls": [(TEST_PATTERN, 0, 1, 0, 0, 0)], "patterns": [b"Off"]},
         errno.ERANGE,
@@ -127,6 +134,19 @@ def test_a_control_is_held_to_its_range_and_an_applications_value_is_not_lost(fe
     assert feeder.changes() == {}
 
 
+def test_an_application_gets_any_rate_between_those_listed(feeder):
+    node = feeder.attach(intervals=[(1001, 30_000), (1, 1), (1, 25), (1001, 60_000)])
+    granted = {30: 29.97, 25: 25, 12.5: 12.5, 60: 59.94, 1: 1, 0.2: 1, 500: 59.94}
+    commands = " && ".join(f"v4l2-ctl -d {node} -p {asked}" for asked in granted)
+    assert [float(rate) for rate in re.findall(r"([\d.]+) fps", run(commands))] == list(granted.values())
+
+
+def test_a_daemon_built_for_another_layout_is_turned_away(feeder):
+    size_in_version_0_1 = 1228
+    with refused(errno.ENOTTY):
+        ioctl(feeder.fd, WRITE, 0xCD, 0, bytes(size_in_version_0_1))
+
+
 def test_a_camera_has_one_feeder_and_a_second_name_is_a_second_camera(feeder):
     node = feeder.attach()
     with refused(errno.EBUSY):
@@ -137,11 +157,22 @@ def test_a_camera_has_one_feeder_and_a_second_name_is_a_second_camera(feeder):
         assert second.attach(b"other") != node
 
 
-def test_a_changed_description_replaces_the_node_and_ends_its_stream(feeder):
+def test_a_reader_keeps_its_size_under_a_new_offer_and_the_next_gets_the_new_one(feeder):
+    with Feeder() as first:
+        capture = Capture(node := first.attach())
+    with capture:
+        assert feeder.attach(sizes=[(32, 24)]) == node
+        assert "64/48" in run(f"v4l2-ctl -d {node} -V")
+        feeder.put(PICTURE)
+        assert capture.take().pixels == PICTURE
+    assert "32/24" in run(f"v4l2-ctl -d {node} -V")
+
+
+def test_other_controls_replace_the_node_and_end_its_stream(feeder):
     with Feeder() as first:
         capture = Capture(old := first.attach())
     with capture:
-        new = feeder.attach(sizes=[(32, 24)])
+        new = feeder.attach(controls=[])
         assert old not in nodes() and new in nodes()
         with refused(errno.ENODEV):
             capture.take()

@@ -1,10 +1,9 @@
 """First boot: the steps of docs/install.md, on a machine where OBS has a loopback device already."""
 
-import re
 from pathlib import Path
 
 import pytest
-from rig import CONFIG, DEVICE, RAILS, Picture, Reader, attempt, package, run, status, video_devices
+from rig import CONFIG, DEVICE, RAIL_VOLTS, Picture, Reader, attempt, package, run, status, video_devices
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -35,9 +34,10 @@ def test_until_the_rails_are_stated_nothing_is_powered_and_the_camera_says_why(b
     assert "rails" in doctor.stdout
 
 
-def test_with_the_rails_stated_ffmpeg_gets_the_scene_at_640_by_480(bench):
-    CONFIG.write_text(re.sub(r"(?m)^#rails = .*", RAILS, CONFIG.read_text()))
-    run("systemctl restart ccdcam")
+def test_setup_ends_on_v4l2loopback_and_ffmpeg_gets_the_scene_at_640_by_480(bench):
+    said = run(f"printf 'icx404ak\\n{RAIL_VOLTS}\\n' | ccdcam setup")
+    assert "the daemon has found the board" in said, said
+    assert "v4l2 loopback" in run(f"v4l2-ctl -d {DEVICE} --info")
     with Reader() as reader:
         reader.wait_for()
         assert (reader.width, reader.height) == (640, 480)
@@ -45,11 +45,20 @@ def test_with_the_rails_stated_ffmpeg_gets_the_scene_at_640_by_480(bench):
 
 
 @pytest.mark.once
+def test_the_manuals_recipe_records_h264(tmp_path):
+    (recipe,) = [line for line in Path("/src/docs/recipes.md").read_text().splitlines() if "-f v4l2" in line]
+    run(f"cd {tmp_path} && {recipe.replace('-t 60', '-frames:v 3')} </dev/null")
+    entries = "-count_packets -show_entries stream=codec_name,width,nb_read_packets -of csv=p=0"
+    assert run(f"ffprobe -v error {entries} {tmp_path}/video.mkv") == "h264,640,3"
+
+
+@pytest.mark.once
 def test_the_manual_page_completions_and_overlay_are_installed():
     assert ".TH ccdcam" in run("zcat /usr/share/man/man1/ccdcam.1.gz")
     assert "_ccdcam" in run("bash -c '. /usr/share/bash-completion/completions/ccdcam; complete -p ccdcam'")
     device_tree_magic = bytes.fromhex("d00dfeed")
-    assert Path("/usr/share/ccdcam/overlays/ccdcam.dtbo").read_bytes().startswith(device_tree_magic)
+    for overlay in ("ccdcam", "ccdcam-upstream"):
+        assert Path(f"/usr/share/ccdcam/overlays/{overlay}.dtbo").read_bytes().startswith(device_tree_magic)
 
 
 @pytest.mark.parametrize("unit", ["ccdcam", "ccdcam@second"])

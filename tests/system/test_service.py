@@ -54,13 +54,14 @@ def test_gstreamer_captures(tmp_path):
 
 
 @pytest.mark.once
-def test_one_thread_has_real_time_priority_and_the_daemon_stays_under_32_mib():
+def test_one_thread_has_real_time_priority_and_the_daemon_stays_under_32_mib(capsys):
     with Reader() as reader:
         reader.wait_for()
         pid = service("MainPID")
         assert run(f"ps -L -o cls= -p {pid}").split().count("FF") == 1
         peak_kib = int(run(f"grep VmHWM /proc/{pid}/status").split()[1])
-    print(f"peak resident memory: {peak_kib / 1024:.1f} MiB")
+    with capsys.disabled():
+        print(f"peak resident memory: {peak_kib / 1024:.1f} MiB")
     assert peak_kib < 32 * 1024
 
 
@@ -74,6 +75,7 @@ def test_the_control_socket_is_for_the_video_group():
     assert "off" in run("ccdcam get hflip")
 
 
+@pytest.mark.once
 def test_a_second_daemon_is_refused_and_disturbs_nothing(bench):
     with Reader() as reader:
         reader.wait_for()

@@ -27,6 +27,10 @@ static bool decoy;
 module_param(decoy, bool, 0444);
 MODULE_PARM_DESC(decoy, "Register another GPIO chip first, so that the header's number moves");
 
+static bool wide;
+module_param(wide, bool, 0444);
+MODULE_PARM_DESC(wide, "The controller takes 32-bit words too, as a Pi 5's does");
+
 static unsigned long outputs;
 module_param(outputs, ulong, 0444);
 MODULE_PARM_DESC(outputs, "The lines that are driven high, a bit for each");
@@ -181,15 +185,27 @@ static void hold_select(bool held)
 	select_held = held;
 }
 
+/* A word is in the processor's byte order in memory, and most significant bit first on the wire. */
+static void reorder(const struct spi_transfer *transfer, const void *bytes)
+{
+	if (bytes && transfer->bits_per_word == 32)
+		swab32_array((u32 *)bytes, transfer->len / 4);
+}
+
 static int transfer_one(struct spi_transfer *transfer)
 {
 	enum kind kind = !transfer->tx_buf ? RECEIVE : transfer->rx_buf ? EXCHANGE : SEND;
+	int error;
 
 	if (transfer->len > MAX_TRANSFER)
 		return -EMSGSIZE;
 	if (!transfer->len)
 		return 0;
-	return ask(kind, transfer->speed_hz, transfer->len, transfer->tx_buf, transfer->rx_buf);
+	/* spidev's buffer is a copy, which is sent only once. */
+	reorder(transfer, transfer->tx_buf);
+	error = ask(kind, transfer->speed_hz, transfer->len, transfer->tx_buf, transfer->rx_buf);
+	reorder(transfer, transfer->rx_buf);
+	return error;
 }
 
 static int transfer_message(struct spi_controller *spi, struct spi_message *message)
@@ -313,7 +329,7 @@ static int add_spi(struct device *device)
 		return -ENOMEM;
 	controller->bus_num = 0;
 	controller->num_chipselect = 1;
-	controller->bits_per_word_mask = SPI_BPW_MASK(8);
+	controller->bits_per_word_mask = SPI_BPW_MASK(8) | (wide ? SPI_BPW_MASK(32) : 0);
 	controller->transfer_one_message = transfer_message;
 
 	error = devm_spi_register_controller(device, controller);
