@@ -1,55 +1,18 @@
-"""The live page in real Chromium, against the real daemon. CCDCAM names the binary."""
+"""The live page in real Chromium, against the real daemon."""
 
 import json
-import os
-import shutil
-import subprocess
-import time
+import re
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
+from watching import HANG_MS, PICTURE, sees_the_ball_move, wait_until
 
-HANG_MS = 120_000
-PICTURE = "document.getElementById('view').getContext('2d').getImageData(0, 0, 640, 480).data"
-# The chart's orange ball runs along a track near the bottom of the picture.
-BALL_X = f"""() => {{
-    const data = {PICTURE}, xs = [];
-    for (let x = 200; x < 440; x++) if (data[4 * (400 * 640 + x)] > data[4 * (400 * 640 + x) + 2] + 60) xs.push(x);
-    return xs.length > 10 ? xs[xs.length >> 1] : null;
-}}"""
 MEAN_GREEN = f"() => {PICTURE}.reduce((sum, value, at) => sum + (at % 4 == 1 ? value : 0), 0) / (640 * 480)"
-
-expect.set_options(timeout=HANG_MS)
-
-
-def wait_until(ready):
-    deadline = time.monotonic() + HANG_MS / 1000
-    while not (value := ready()):
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
-    return value
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium")
-    assert chromium, "chromium is not installed"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
 
 
 @pytest.fixture
-def ccdcam(tmp_path):
-    """Runs a command, and returns its output."""
-    command = [os.path.abspath(os.environ["CCDCAM"])]
-    options = {"env": {"CCDCAM_SOCKET": str(tmp_path / "socket")}, "cwd": tmp_path}
-    flags = ["run", "--board", "sim", "--listen", "0.0.0.0:0", "--shutter", "4ms", "--gain", "1"]
-    with subprocess.Popen(command + flags, **options) as daemon:
-        try:
-            wait_until((tmp_path / "socket").exists)
-            yield lambda *words: subprocess.check_output([*command, *words], text=True, **options).strip()
-        finally:
-            daemon.kill()
+def flags():
+    return ["--listen", "0.0.0.0:0"]
 
 
 @pytest.fixture
@@ -68,8 +31,7 @@ def page(browser, ccdcam):
 
 
 def test_the_picture_moves_and_follows_the_shutter(page, ccdcam):
-    first = wait_until(lambda: page.evaluate(BALL_X))
-    wait_until(lambda: abs((page.evaluate(BALL_X) or first) - first) > 20)
+    sees_the_ball_move(page)
 
     bright = page.evaluate(MEAN_GREEN)
     page.locator("#set-shutter").fill("1/1000")
@@ -127,3 +89,19 @@ def test_text_from_a_sensor_file_stays_text(page, ccdcam, tmp_path):
     expect(page.locator("#summary")).to_contain_text(markup)
     expect(page.locator("#set-mode")).to_have_value(markup)
     assert page.locator("#injected").count() == 0
+
+
+def test_the_line_scope_shows_black_at_the_clamp_level_and_light_only_in_lit_lines(page):
+    caption = page.locator("#scope-caption")
+
+    def means():
+        return [int(mean) for mean in re.findall(r"(?:dummy|picture|black) (\d+)", caption.inner_text())]
+
+    page.get_by_text("Line scope").click()
+    expect(caption).to_contain_text("Means")
+    dummy, picture, black = means()
+    assert abs(dummy - 128) < 10 and abs(black - 128) < 10 and picture > 400
+
+    page.locator("#scope-line").fill("0")
+    expect(caption).to_contain_text("Shielded line 0")
+    assert abs(means()[1] - 128) < 10
