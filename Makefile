@@ -4,7 +4,7 @@ CCDCAM := target/release/ccdcam
 SHELL_SCRIPTS = $(shell git grep -lIE '^\#!.*(/| )(ba)?sh$$')
 PYTHON_SOURCE = $(shell git ls-files '*.py' ':!tests/' ':!*/tests/*')
 
-.PHONY: build rust demo live test test-rust test-browser lint lint-rust lint-scripts bench soak
+.PHONY: build rust demo live test test-rust test-browser test-indi lint lint-rust lint-scripts quality soak
 
 build: rust
 	cargo build --locked --release -p ccdcam
@@ -18,17 +18,20 @@ demo: build
 live: build
 	@scripts/live $(CCDCAM)
 
-test: test-rust test-browser test-gateware
+test: test-rust test-browser test-indi test-gateware
 
 # Cargo picks features for the packages named, so naming all of them everywhere avoids rebuilds.
 test-rust: rust verilator
-	scripts/need ffmpeg fitsverify iverilog libraw-bin
+	scripts/need ffmpeg fitsverify iverilog libimage-exiftool-perl libraw-bin
 	scripts/python -c ''
 	cargo test --locked --workspace --no-fail-fast
 
 test-browser: test-rust
-	scripts/need chromium
+	scripts/need chromium nginx-light
 	CCDCAM=target/debug/ccdcam scripts/python -m pytest -q -p no:cacheprovider tests/browser
+
+test-indi: test-rust
+	CCDCAM=target/debug/ccdcam tests/indi/run
 
 lint: lint-rust lint-scripts lint-gateware lint-kernel-glue
 
@@ -39,17 +42,19 @@ lint-rust: rust verilator
 lint-scripts:
 	scripts/need shellcheck
 	shellcheck -x $(SHELL_SCRIPTS)
+	scripts/python tests/imports.py
 	scripts/python -m ruff check
 	scripts/python -m ruff format --check
 	scripts/python -m mypy --strict $(PYTHON_SOURCE)
 
-bench: rust
-	scripts/need ffmpeg
-	cargo bench --locked -p ccdcam-link -p ccdcam-isp -p ccdcam-simulator --bench '*'
+# make quality PICTURES=FOLDER
+quality: build
+	scripts/python -B -m doctest scripts/quality/colour.py
+	scripts/python -B scripts/quality/main.py $(CCDCAM) $(or $(PICTURES),docs/images)
 
 soak: build
 	scripts/python tests/soak.py $(CCDCAM)
 
-include gateware/gateware.mk kernel-glue/kernel-glue.mk packaging/packaging.mk tests/system/system.mk
+include bench/bench.mk gateware/gateware.mk hardware/hardware.mk kernel-glue/kernel-glue.mk packaging/packaging.mk tests/system/system.mk
 
 waves deb-inputs relay compliance: | rust
