@@ -24,7 +24,9 @@ fn exposes_once(model: &str, mode: &str, exposure: Duration) {
     let meter = camera.cosim.meter();
     let [a, b] = meter.readouts[..] else { panic!("{:?}", meter.readouts) };
     assert_eq!(b.exposure, b.time - a.time);
-    assert!(time(fields[1].info.exposure).abs_diff(a.exposure + b.exposure) < US / 100);
+    // The model rounds a tick of over 10 ns to whole femtoseconds, which adds up in a long exposure.
+    let drift = time(exposure) / 20_000_000;
+    assert!(time(fields[1].info.exposure).abs_diff(a.exposure + b.exposure) < US / 100 + drift);
     assert!(time(exposure).abs_diff(a.exposure) < meter.widths(Pin::Rg).period.least);
 
     let read = signal(&fields[1]);
@@ -48,4 +50,10 @@ fn one_exposure_gives_both_fields_and_they_come_out_equal() {
 #[test]
 fn a_sensor_file_with_only_mixed_readouts_is_read_unmixed_too() {
     exposes_once("icx080ak", "4:3", Duration::from_millis(60));
+}
+
+#[test]
+#[ignore = "simulates 305 million clock cycles, which takes a minute"]
+fn an_exposure_of_4_s_takes_its_time_once() {
+    exposes_once("icx404ak", "field", Duration::from_secs(4));
 }
