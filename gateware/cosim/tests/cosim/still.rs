@@ -26,7 +26,7 @@ fn exposes_once(model: &str, mode: &str, exposure: Duration) {
     assert_eq!(b.exposure, b.time - a.time);
     // The model rounds a tick of over 10 ns to whole femtoseconds, which adds up in a long exposure.
     let drift = time(exposure) / 20_000_000;
-    assert!(time(fields[1].info.exposure).abs_diff(a.exposure + b.exposure) < US / 100 + drift);
+    assert!(time(fields[1].info.exposure).abs_diff(a.exposure + b.exposure) < drift.max(US / 100));
     assert!(time(exposure).abs_diff(a.exposure) < meter.widths(Pin::Rg).period.least);
 
     let read = signal(&fields[1]);
