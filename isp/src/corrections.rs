@@ -55,6 +55,13 @@ impl Corrections {
         defects.chunk_by(|a, b| a.0 == b.0).filter_map(start).collect()
     }
 
+    /// The [`defects`](Self::defects) that lie in none of the [`bad_columns`](Self::bad_columns).
+    pub fn lone_defects(&self, bad_columns: &[(usize, usize)]) -> impl Iterator<Item = &(usize, usize)> {
+        self.defects
+            .iter()
+            .filter(|&&(x, y)| !bad_columns.iter().any(|&(column, first)| x == column && y >= first))
+    }
+
     /// How far right and down a field's window lies from the calibration's.
     pub(crate) fn moved(&self, info: &FieldInfo) -> (isize, isize) {
         let apart = |now: usize, then: usize| isize::from(now.wrapping_sub(then) as i16);

@@ -88,6 +88,11 @@ impl Pattern {
         mix_rows(self.sites)
     }
 
+    /// What the most sensitive kind of sample sees of a white under `light`. It is the first to clip.
+    pub(crate) fn peak(&self, light: [f32; 3]) -> f32 {
+        self.samples.as_flattened().iter().map(|&rgb| dot(rgb, light)).fold(0.01, f32::max)
+    }
+
     /// Lines of a field from a sample to the next of its colour.
     pub(crate) fn field_period(&self, layout: &Layout) -> usize {
         if self.family == Family::Cmyg && layout.scan.fields() == 1 { 4 } else { 2 }

@@ -11,10 +11,6 @@ use crate::plane::Plane;
 const CMYG: Mosaic = Mosaic([[Cyan, Yellow], [Green, Magenta], [Cyan, Yellow], [Magenta, Green]]);
 const BAYER: Mosaic = Mosaic([[Red, Green], [Green, Blue], [Red, Green], [Green, Blue]]);
 
-fn phases(mosaic: Mosaic) -> impl Iterator<Item = Mosaic> {
-    (0..8).map(move |phase| mosaic.shifted(phase % 2, phase / 2))
-}
-
 /// Takes `mono`, or the filters row by row: `RGGB`, `CYGM`, `CYGMCYMG`, or the same as `Cy Ye, G Mg`.
 pub fn parse_mosaic(text: &str) -> Option<Mosaic> {
     let text = text.trim().to_ascii_uppercase();
@@ -33,7 +29,7 @@ pub fn parse_mosaic(text: &str) -> Option<Mosaic> {
     let mosaic = Mosaic(from_fn(|row| from_fn(|column| filters[(2 * row + column) % filters.len()])));
     let has = |filter| filters.contains(filter);
     let is_square_cmyg = mosaic == mosaic.shifted(0, 2) && [Cyan, Magenta, Yellow, Green].iter().all(has);
-    (is_square_cmyg || phases(BAYER).chain(phases(CMYG)).any(|known| known == mosaic)).then_some(mosaic)
+    (is_square_cmyg || BAYER.phases().chain(CMYG.phases()).any(|known| known == mosaic)).then_some(mosaic)
 }
 
 /// The first two rows of a Bayer mosaic, or the four of any other, as initials.
@@ -52,7 +48,7 @@ pub(crate) fn stand_in(mosaic: Mosaic) -> Option<Mosaic> {
     let agreeing =
         |other: &Mosaic| (0..8).filter(|n| other.at(n % 2, n / 2) == mosaic.at(n % 2, n / 2)).count();
     let is_square = mosaic.kind() == MosaicKind::Cmyg && mosaic == mosaic.shifted(0, 2);
-    phases(CMYG).max_by_key(agreeing).filter(|_| is_square)
+    CMYG.phases().max_by_key(agreeing).filter(|_| is_square)
 }
 
 /// What `filter` would have read at (`x`, `y`) of a plane with the 2x2 `mosaic`: the mean of its nearest

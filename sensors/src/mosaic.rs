@@ -105,6 +105,11 @@ impl Mosaic {
         Self(std::array::from_fn(|y| std::array::from_fn(|x| self.at(x + column, y + row))))
     }
 
+    /// The mosaic as it is seen from each photosite of its tile.
+    pub fn phases(self) -> impl Iterator<Item = Self> {
+        (0..8).map(move |phase| self.shifted(phase % 2, phase / 2))
+    }
+
     pub fn kind(&self) -> MosaicKind {
         match self.0.as_flattened() {
             [Filter::Clear, ..] => MosaicKind::Monochrome,
@@ -138,13 +143,9 @@ impl TryFrom<Vec<String>> for Mosaic {
         let names = rows.iter().flat_map(|row| row.split([' ', '\t', ',']).filter(|name| !name.is_empty()));
         let filters: Vec<Filter> = names.map(|name| name.to_owned().try_into()).collect::<Result<_, _>>()?;
         let tile = if filters.len() == 4 { filters.repeat(2) } else { filters };
-        PATTERNS
-            .iter()
-            .flat_map(|pattern| (0..8).map(|phase| pattern.shifted(phase % 2, phase / 2)))
-            .find(|mosaic| mosaic.0.as_flattened() == tile)
-            .ok_or_else(|| {
-                r#"a mosaic is ["R G", "G B"] or ["Cy Ye", "G Mg", "Cy Ye", "Mg G"], in any phase"#.to_owned()
-            })
+        PATTERNS.into_iter().flat_map(Self::phases).find(|mosaic| mosaic.0.as_flattened() == tile).ok_or_else(
+            || r#"a mosaic is ["R G", "G B"] or ["Cy Ye", "G Mg", "Cy Ye", "Mg G"], in any phase"#.to_owned(),
+        )
     }
 }
 

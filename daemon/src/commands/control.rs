@@ -8,7 +8,7 @@ use ccdcam_camera::settings::{Setting, Values};
 use ccdcam_camera::{Applied, usage};
 use ccdcam_sensors::{Sensor, text};
 
-use super::json::print_json;
+use super::print::{print_json, print_text};
 use crate::protocol::{Client, Request, SocketArg, Status};
 
 pub(crate) fn set(socket: &SocketArg, name: &str, value: &str, out: &mut impl Write) -> Result<()> {
@@ -84,5 +84,5 @@ pub(crate) fn status(args: &StatusArgs, out: &mut impl Write) -> Result<()> {
         return Ok(writeln!(out, "{}", client.call::<String>(&request)?)?);
     }
     let status: Status = client.call(&Request::Status)?;
-    if args.json { print_json(out, &status) } else { Ok(status.describe(out)?) }
+    if args.json { print_json(out, &status) } else { Ok(print_text(out, |text| status.describe(text))?) }
 }

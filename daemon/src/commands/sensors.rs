@@ -3,10 +3,10 @@
 use std::io::Write;
 
 use anyhow::{Context, Result};
-use ccdcam_camera::{Plan, printable, usage};
+use ccdcam_camera::{Plan, usage};
 use ccdcam_sensors::Sensor;
 
-use super::json::print_json;
+use super::print::{print_json, print_text};
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -42,9 +42,7 @@ pub(crate) fn run(args: &Args, out: &mut impl Write) -> Result<()> {
         let text = Sensor::built_in_text(&sensor.model).filter(|_| !Sensor::is_path(model));
         out.write_all(text.context("--toml takes a built-in model")?.as_bytes())?;
     } else {
-        let mut text = Vec::new();
-        describe(&sensor, &mut text)?;
-        String::from_utf8_lossy(&text).lines().try_for_each(|line| writeln!(out, "{}", printable(line)))?;
+        print_text(out, |text| describe(&sensor, text))?;
     }
     Plan::check_sensor(&sensor)
 }

@@ -13,7 +13,7 @@ use ccdcam_raw::{Camera, Orientation};
 use ccdcam_sensors::Field;
 
 use super::interrupt::Interrupt;
-use crate::protocol::{Client, Held, Request, SocketArg};
+use crate::protocol::{Client, Held, SocketArg};
 
 /// As a count of pictures: over two years at the full rate.
 pub(super) const ENDLESS: u32 = u32::MAX;
@@ -70,8 +70,7 @@ pub(super) struct Take<'a> {
 
 fn begin(socket: &SocketArg, mut request: CaptureRequest) -> Result<(Client, Setup)> {
     let mut client = Client::connect(socket)?;
-    let Held { info: held, .. } = client.call(&Request::Hold)?;
-    let calibration: Option<Calibration> = client.call(&Request::Calibration { mode: held.mode.clone() })?;
+    let (Held { info: held, .. }, calibration) = client.hold()?;
     if request.pictures == FOR_A_STILL {
         request.pictures = Still::pictures(&held, request.exposure)?;
     }
@@ -121,7 +120,7 @@ impl<'a> Take<'a> {
                 begin(&socket, request).map_err(|error| announce.send(Err(error)).ok()).ok()?;
             let (fields, wanted) = (setup.camera.layout.scan.fields(), setup.pictures);
             announce.send(Ok(setup)).ok()?;
-            (0..wanted).try_for_each(|_| sender.send(receive(&mut client, fields)).ok())
+            (0..wanted).try_for_each(|_| sender.send(client.next_picture(fields)).ok())
         });
         let setup: Setup = loop {
             match setup.recv_timeout(TICK) {
@@ -206,14 +205,4 @@ pub(super) fn describe_calibration(camera: &mut Camera, calibration: &Calibratio
     if let Some(response) = calibration.corrections().response {
         camera.response = response;
     }
-}
-
-fn receive(client: &mut Client, count: usize) -> Result<Taken> {
-    let mut fields = vec![client.next_field()?];
-    // A daemon from before an upgrade does not date its fields.
-    let started = fields[0].info.started().unwrap_or_else(|| SystemTime::now() - fields[0].info.exposure);
-    for _ in 1..count {
-        fields.push(client.next_field()?);
-    }
-    Ok((fields, started))
 }

@@ -3,14 +3,15 @@
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result, anyhow, bail};
 use ccdcam_camera::{CaptureInfo, CaptureRequest};
+use ccdcam_measure::Calibration;
 use ccdcam_sensors::Field;
 use serde::de::DeserializeOwned;
 
-use super::messages::{FieldHeader, Request, Response, STUCK};
+use super::messages::{FieldHeader, Held, Request, Response, STUCK};
 
 const SERVICE_SOCKET: &str = "/run/ccdcam/control.sock";
 /// After this long without a byte, the daemon is asked whether it is alive,
@@ -128,7 +129,14 @@ impl Client {
         reply.into()
     }
 
-    /// Starts a capture, after [`Request::Hold`]. Follow it with [`CaptureInfo::fields`] calls of `next_field`;
+    /// Takes the camera until the client is dropped. Also gives the calibration that the video's mode has in use.
+    pub(crate) fn hold(&mut self) -> Result<(Held, Option<Calibration>)> {
+        let held: Held = self.call(&Request::Hold)?;
+        let calibration = self.call(&Request::Calibration { mode: held.info.mode.clone() })?;
+        Ok((held, calibration))
+    }
+
+    /// Starts a capture, after [`hold`](Self::hold). Follow it with [`CaptureInfo::fields`] calls of `next_field`;
     /// dropping the client cancels it.
     pub(crate) fn capture(&mut self, shot: CaptureRequest) -> Result<CaptureInfo> {
         self.call(&Request::Capture { shot })
@@ -142,5 +150,16 @@ impl Client {
             info: sent.field,
             samples: bytes.as_chunks().0.iter().copied().map(u16::from_le_bytes).collect(),
         })
+    }
+
+    /// The `count` fields of the next picture, and when its exposure began.
+    pub(crate) fn next_picture(&mut self, count: usize) -> Result<(Vec<Field>, SystemTime)> {
+        let mut fields = vec![self.next_field()?];
+        // A daemon from before an upgrade does not date its fields.
+        let started = fields[0].info.started().unwrap_or_else(|| SystemTime::now() - fields[0].info.exposure);
+        for _ in 1..count {
+            fields.push(self.next_field()?);
+        }
+        Ok((fields, started))
     }
 }

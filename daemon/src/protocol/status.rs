@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 use std::time::Duration;
 
+use ccdcam_camera::State;
 use ccdcam_camera::settings::show_time;
-use ccdcam_camera::{State, printable};
 use ccdcam_link::Health;
 use serde::{Deserialize, Serialize};
 
@@ -70,14 +70,7 @@ impl Status {
         )
     }
 
-    /// Names and faults may quote a user's file.
     pub(crate) fn describe(&self, out: &mut impl Write) -> io::Result<()> {
-        let mut text = Vec::new();
-        self.write_rows(&mut text)?;
-        String::from_utf8_lossy(&text).lines().try_for_each(|line| writeln!(out, "{}", printable(line)))
-    }
-
-    fn write_rows(&self, out: &mut impl Write) -> io::Result<()> {
         let link = &self.link;
         let megahertz = |hz: u32| f64::from(hz) / 1e6;
         writeln!(out, "camera    {}", self.summary())?;

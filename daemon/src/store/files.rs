@@ -140,6 +140,12 @@ impl NewFile {
         Ok(Self { file, path: path.into(), stage })
     }
 
+    pub(crate) fn holding(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let mut new = Self::create(path)?;
+        new.file.write_all(bytes).map_err(|cause| cannot_write(path, cause))?;
+        Ok(new)
+    }
+
     pub(crate) fn file(&mut self) -> &mut File {
         &mut self.file
     }
@@ -200,7 +206,5 @@ pub(crate) fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     if is_stream(path) {
         return open_in_place(path)?.write_all(bytes).map_err(|cause| cannot_write(path, cause));
     }
-    let mut new = NewFile::create(path)?;
-    new.file().write_all(bytes).map_err(|cause| cannot_write(path, cause))?;
-    new.commit()
+    NewFile::holding(path, bytes)?.commit()
 }

@@ -9,7 +9,6 @@
 //! ```
 
 use std::fs;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -164,8 +163,9 @@ impl StateDir {
         }
         let text = toml::to_string(&SettingsFile { version: VERSION, strays: Table::new(), settings })?;
         // Both are written before either is put in place, so a full disk replaces neither.
-        let sensor_file = sensor_file.map(|(path, text)| stage(path, text)).transpose()?;
-        let settings_file = stage(&self.folder.join(SETTINGS_FILE), &text)?;
+        let sensor_file =
+            sensor_file.map(|(path, text)| NewFile::holding(path, text.as_bytes())).transpose()?;
+        let settings_file = NewFile::holding(&self.folder.join(SETTINGS_FILE), text.as_bytes())?;
         sensor_file.into_iter().chain([settings_file]).try_for_each(NewFile::commit)?;
         self.unusable = unusable;
         self.mark_sensor(saved.sensor.is_some()).unwrap_or_else(|error| warn!("{error:#}"));
@@ -188,12 +188,6 @@ fn may_name_sensor((key, value): (&String, &Value)) -> bool {
         |text: &str| text.ends_with(".toml") || !Sensor::is_path(text) && Sensor::load(text).is_ok();
     let holds_one = value.as_table().is_some_and(|table| table.iter().any(may_name_sensor));
     key.eq_ignore_ascii_case("sensor") || value.as_str().is_some_and(is_sensor) || holds_one
-}
-
-fn stage(path: &Path, text: &str) -> Result<NewFile> {
-    let mut new = NewFile::create(path)?;
-    new.file().write_all(text.as_bytes()).with_context(|| format!("cannot write {}", path.display()))?;
-    Ok(new)
 }
 
 /// Renames a damaged file, so that nothing is lost.

@@ -34,8 +34,7 @@ impl Fade {
             job.moment.field,
             job.pattern.mixed_lines().map(|line| line.map(|rgb| dot(rgb, job.light).max(0.01))),
         );
-        let peak =
-            job.pattern.samples.as_flattened().iter().map(|&rgb| dot(rgb, job.light)).fold(0.01, f32::max);
+        let peak = job.pattern.peak(job.light);
         let root = |light: f32| ((light + field.offset) / field.scale).max(1.0).sqrt();
         let greys = seen[(y & 3) as usize].map(|seen| root(field.clip * seen / peak));
         let dimmer = greys[0].min(greys[1]);

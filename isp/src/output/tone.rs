@@ -48,8 +48,7 @@ impl Tone {
         let to_rgb = to_rgb.map(|row| row.map(|weight| weight * controls.digital_gain));
         let brightness = dot(transpose(to_rgb)[0], LUMA);
 
-        let peak = pattern.samples.as_flattened().iter().map(|&rgb| dot(rgb, light)).fold(0.01, f32::max);
-        let per_clip = dot(pattern.to_channels[0], light).max(0.01) / peak / units[0][0];
+        let per_clip = dot(pattern.to_channels[0], light).max(0.01) / pattern.peak(light) / units[0][0];
         let largest = to_rgb.as_flattened().iter().fold(0.0, |most, weight| weight.abs().max(most));
         let lift = (largest * 32767.0).ceil().clamp(1.0, 16383.0) as i16;
         let weight = |weight: f32| fraction(weight * 32767.0 / f32::from(lift));

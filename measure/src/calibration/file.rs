@@ -242,11 +242,9 @@ impl Calibration {
 
     /// How many of `defects` lie outside bad columns, and those columns in words.
     fn count(&self, defects: &[(usize, usize)]) -> (usize, String) {
-        let columns =
-            Corrections { defects: defects.to_vec(), ..Corrections::default() }.bad_columns(self.size[1]);
-        let alone = defects
-            .iter()
-            .filter(|&&(x, y)| !columns.iter().any(|&(column, first)| x == column && y >= first));
+        let listed = Corrections { defects: defects.to_vec(), ..Corrections::default() };
+        let columns = listed.bad_columns(self.size[1]);
+        let alone = listed.lone_defects(&columns);
         (alone.count(), columns.iter().map(|(x, y)| format!("; bad column {x} from line {y}")).collect())
     }
 

@@ -51,7 +51,7 @@ impl Calibrator<'_> {
 fn mosaic_seen(image: &Image) -> Result<Mosaic> {
     let layout = &image.layout;
     let seen = image.tile(&image.centre()).mv;
-    let phases = (0..8).map(|phase| layout.mosaic.shifted(phase % 2, phase / 2));
+    let phases = layout.mosaic.phases();
     let scored = phases.map(|mosaic| (correlation(seen.as_flattened(), &expected(layout, mosaic)), mosaic));
     let (likeness, mosaic) = scored.fold((0.0, layout.mosaic), |a, b| if b.0 > a.0 { b } else { a });
     let [least, most] =

@@ -3,11 +3,10 @@
 use anyhow::{Result, anyhow};
 use ccdcam_camera::CaptureRequest;
 use ccdcam_kernel_glue::probe::Verdict;
-use ccdcam_measure::Calibration;
 use ccdcam_measure::first_light::{Finding, Probe, Report, examine};
 
 use super::verdict::fault;
-use crate::protocol::{Client, Held, Request, SocketArg, Status};
+use crate::protocol::{Client, Held, SocketArg, Status};
 
 /// Each check's name and verdict.
 pub(super) fn check(socket: &SocketArg, daemon: Option<&Status>) -> [(&'static str, Verdict); 3] {
@@ -32,8 +31,7 @@ pub(super) fn check(socket: &SocketArg, daemon: Option<&Status>) -> [(&'static s
 
 fn take_pictures(socket: &SocketArg) -> Result<Report> {
     let mut client = Client::connect(socket)?;
-    let Held { info, .. } = client.call(&Request::Hold)?;
-    let calibration: Option<Calibration> = client.call(&Request::Calibration { mode: info.mode })?;
+    let (Held { info, .. }, calibration) = client.hold()?;
     let calibrated = calibration.and_then(|calibration| calibration.sampling);
     let mut capture = |probe: &Probe| {
         let taking = client.capture(CaptureRequest {
@@ -46,8 +44,8 @@ fn take_pictures(socket: &SocketArg) -> Result<Report> {
             pictures: 1,
             ..CaptureRequest::default()
         })?;
-        let fields: Result<_> = (0..taking.fields).map(|_| client.next_field()).collect();
-        Ok((taking.layout, fields?))
+        let (fields, _) = client.next_picture(taking.fields)?;
+        Ok((taking.layout, fields))
     };
     examine(&info.sensor, &mut capture).map_err(|error| anyhow!(error))
 }

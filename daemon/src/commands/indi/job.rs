@@ -8,12 +8,11 @@ use std::time::SystemTime;
 
 use anyhow::Result;
 use ccdcam_camera::CaptureRequest;
-use ccdcam_measure::Calibration;
 use ccdcam_raw::Camera;
 use ccdcam_sensors::Field;
 
 use super::xml::Message;
-use crate::protocol::{Client, Held, Request, SocketArg};
+use crate::protocol::{Client, Held, SocketArg};
 
 /// All that the driver waits for.
 pub(super) enum Event {
@@ -64,9 +63,8 @@ impl Drop for Job {
 }
 
 fn work(client: &mut Client, capture: Option<CaptureRequest>, report: &dyn Fn(Progress)) -> Result<()> {
-    let Held { info: held, .. } = client.call(&Request::Hold)?;
+    let (Held { info: held, .. }, calibration) = client.hold()?;
     let mut camera = Camera::new(&held.sensor, held.sensor.mode(&held.mode)?);
-    let calibration: Option<Calibration> = client.call(&Request::Calibration { mode: held.mode })?;
     let pictures = capture.as_ref().map_or(0, |capture| capture.pictures);
     if let Some(capture) = capture {
         camera.layout = client.capture(capture)?.layout;
@@ -75,8 +73,7 @@ fn work(client: &mut Client, capture: Option<CaptureRequest>, report: &dyn Fn(Pr
     let count = camera.layout.scan.fields();
     report(Progress::Started(camera.into()));
     for _ in 0..pictures {
-        let fields = (0..count).map(|_| client.next_field()).collect::<Result<Vec<_>>>()?;
-        let started = fields[0].info.started().unwrap_or_else(|| SystemTime::now() - fields[0].info.exposure);
+        let (fields, started) = client.next_picture(count)?;
         report(Progress::Picture { fields, started });
     }
     Ok(())

@@ -28,8 +28,7 @@ pub(crate) struct Remote {
 impl Remote {
     pub(crate) fn connect(socket: &SocketArg) -> Result<Self> {
         let mut client = Client::connect(socket)?;
-        let held: Held = client.call(&Request::Hold)?;
-        let calibration = client.call(&Request::Calibration { mode: held.info.mode.clone() })?;
+        let (held, calibration) = client.hold()?;
         Ok(Self { client, held, calibration, source: None, celsius: None, asked_celsius: ROOM_CELSIUS })
     }
 

@@ -11,7 +11,7 @@ use ccdcam_measure::{Item, Measurer, Outcome, Source, html_report};
 use serde::{Serialize, Serializer};
 
 pub(crate) use self::bench::Remote;
-use super::json::print_json;
+use super::print::print_json;
 use crate::protocol::SocketArg;
 use crate::store::files;
 

@@ -71,10 +71,9 @@ impl Grid<'_> {
 impl DefectMap {
     pub(super) fn listed(corrections: &Corrections, layout: &Layout) -> Self {
         let columns = corrections.bad_columns(layout.height);
-        let apart = |&&(x, y): &&Place| !columns.iter().any(|&(column, first)| x == column && y >= first);
         let on_sensor = |&(x, y): &Place| place(corrections.window, x, y);
         Self {
-            pixels: corrections.defects.iter().filter(apart).map(on_sensor).collect(),
+            pixels: corrections.lone_defects(&columns).map(on_sensor).collect(),
             columns: columns.iter().map(on_sensor).collect(),
         }
     }
